@@ -1,0 +1,1 @@
+"""Denoising from file to file."""

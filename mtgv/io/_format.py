@@ -1,0 +1,121 @@
+"""What a file format implements.
+
+A format is one module, listed in `_lookup.FORMATS`, with::
+
+    def open_document(path: Path, request: Request) -> Document
+
+It reads and writes, and never denoises. `_job.denoise_file` does the rest, alike for all formats:
+
+1. `open_document` picks what is to be denoised and presents it as `Field`s.
+2. Weights and masks are found by `Document.lookup`, or read from another file and passed through
+   `Document.align`.
+3. Each field is denoised: at once if its data is in memory, lazily if it is a dask array.
+4. `Document.write` stores the results at `Output.path`, in a staging folder beside OUT. On success all
+   that it put beside `Output.path` moves into place; on failure the folder is removed.
+
+A format that stores CF datasets (netCDF, zarr) also has::
+
+    def write_groups(groups: dict[str, xr.Dataset], output: Output) -> None
+
+which takes the result of any `Document.groups`. Its own `open_document` builds on `_cf.CFDocument`.
+
+A user's mistake, a damaged file included, is a `ValueError` that names the cause and the remedy.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+@dataclasses.dataclass(frozen=True)
+class FormatOption:
+    """An option that only one format has: `--time-column` in a command, `time_column=` in Python."""
+
+    name: str
+    metavar: str
+    help: str
+    parse: Callable[[str], Any] = str  # turns the text of the command line into the value
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """What the user asked to have read."""
+
+    manifold: str | None = None  # None: infer it where nothing else is possible, or leave it None
+    variables: tuple[str, ...] = ()  # variables, columns or bands; none: the only candidate
+    dims: tuple[str, ...] = ()  # the coupled dimensions; the job applies them
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the `FormatOption`s given
+    chunks: int | None = None  # stream in tiles of this side; None: the format decides by size
+    inpaint: bool = False
+
+
+@dataclasses.dataclass
+class Field:
+    """One array to denoise, in the order in which it is to be solved."""
+
+    name: str
+    data: xr.DataArray  # grid dimensions first, a point's own last; NaN where there is no data
+    manifold: str | None = None  # None: the request's, else inferred from the dtype and attrs["units"]
+    dims: tuple[str, ...] = ()  # coupled unless the request says otherwise; none: up to two, else ask
+    spacing: Mapping[str, float] | None = None  # grid step per dimension, in any one unit
+    mask: np.ndarray | None = None  # on the grid; False cuts a sample out
+    x: np.ndarray | None = None  # the abscissa in the plot of a signal
+
+
+@dataclasses.dataclass(frozen=True)
+class Output:
+    """Where and how to write."""
+
+    path: Path  # does not exist yet, unless an interrupted run left it and `resume` is set
+    final: Path  # OUT, for messages only; it has the same name as `path`
+    progress: bool = False
+    resume: bool = False
+    # JSON-able: the identity of the input files and every parameter that affects the result.
+    fingerprint: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)  # append lines for the summary
+
+
+class Document:
+    """An open file: the fields to denoise, and all else that OUT must hold too."""
+
+    def __init__(self, fields: Sequence[Field], notes: Sequence[str] = ()) -> None:
+        self.fields = list(fields)
+        self.notes = list(notes)  # lines for the summary, read after writing
+        self.sidecars: list[Path] = []  # further files that are part of the input and must not be replaced
+
+    def check(self, target: Path) -> None:
+        """Refuse, before anything is solved, a `target` of this same format that cannot be written."""
+
+    def write(self, results: Sequence[xr.DataArray], output: Output) -> None:
+        """Write the file again with `results`, one per field and shaped like its data, in their place.
+
+        A result's attributes are the field's, plus the record of the parameters.
+        """
+        raise NotImplementedError
+
+    def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
+        """The file with `results` in it, as undecoded CF datasets by group path ("/" is the root).
+
+        Only formats with `Format.converts` need it.
+        """
+        raise NotImplementedError
+
+    def lookup(self, name: str, field: Field) -> xr.DataArray | None:
+        """The variable or column `name` of this file on the grid of `field`, as weights or a mask."""
+        return None
+
+    def align(self, other: xr.DataArray, field: Field) -> xr.DataArray:
+        """Bring weights or a mask from another file into the order of `field`.
+
+        Only a format that reorders samples has work to do. The job then checks shape and coordinates.
+        """
+        return other
+
+    def close(self) -> None:
+        """Release the file."""
