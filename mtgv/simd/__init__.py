@@ -1,0 +1,31 @@
+"""Branch-free arithmetic for the authors of manifolds.
+
+A geometry is ordinary Python over `Vector`s of coordinates. Called on NumPy arrays it computes at
+once; called on the solver's SIMD values it records the operations, which Numba then compiles. Use the
+operators ``+ - * / < > & | ~`` and the functions here, and `where` in place of ``if``.
+"""
+
+from ._basic import Scalar, Vector, absolute, epsilon, maximum, minimum, rint, sign, sqrt, tiny, where
+from ._elementary import arctan2, cos, cosh, exp, log, sin, sinc, sinhc
+
+__all__ = [
+    "Scalar",
+    "Vector",
+    "absolute",
+    "arctan2",
+    "cos",
+    "cosh",
+    "epsilon",
+    "exp",
+    "log",
+    "maximum",
+    "minimum",
+    "rint",
+    "sign",
+    "sin",
+    "sinc",
+    "sinhc",
+    "sqrt",
+    "tiny",
+    "where",
+]

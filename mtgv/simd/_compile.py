@@ -1,0 +1,72 @@
+"""Compilation and caching of loops, and the call into them from Numba code.
+
+A loop is cached under a hash of what it computes, so an edited geometry, a user's included, can never
+load stale code, and an unchanged one never compiles twice.
+"""
+
+import contextlib
+import hashlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
+
+from . import _llvm
+from ._graph import Graph
+
+_graphs: dict[str, tuple[Graph, int]] = {}
+_compiled: dict[str, Any] = {}
+
+
+def driver(function: Callable[..., Any]) -> Any:
+    """Compile on first use, without the GIL. Numba's own threads are not safe under dask or fork."""
+    dispatcher: Any = numba.njit(nogil=True)(function)
+    with contextlib.suppress(RuntimeError):  # no writable cache folder
+        dispatcher.enable_caching()
+    return dispatcher
+
+
+@intrinsic
+def call_loop(_: Any, address: Any, integers: Any, parameters: Any, totals: Any) -> Any:
+    """Run the compiled loop at `address`; the other three arguments are addresses of arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.call(builder.inttoptr(args[0], _llvm.LOOP_TYPE.as_pointer()), args[1:])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic(prefer_literal=True)
+def _inline_loop(_: Any, key: Any, integers: Any, parameters: Any, totals: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.call(_llvm.define_loop(builder.module, *_graphs[key.literal_value]), args[1:])
+        return context.get_dummy_value()
+
+    return types.void(key, integers, parameters, totals), generate
+
+
+def compile_loop(graph: Graph, lanes: int) -> int:
+    """The address of machine code for `graph`, which takes `lanes` samples at a time."""
+    recipe = f"{graph.digest} {lanes} {inspect.getsource(_llvm)}"
+    key = hashlib.sha256(recipe.encode()).hexdigest()[:24]
+
+    def loop(integers: int, parameters: int, totals: int) -> None:
+        _inline_loop(key, integers, parameters, totals)  # type: ignore[call-arg]
+
+    loop.__qualname__ = f"loop_{key}"  # products of one factory would otherwise share a cache file
+    signature = types.void(types.int64, types.int64, types.int64)
+    with global_compiler_lock:
+        if key not in _compiled:
+            _graphs[key] = graph, lanes
+            try:
+                _compiled[key] = numba.cfunc(signature, cache=True)(loop)
+            except (RuntimeError, OSError):  # no writable cache folder, or a full disk
+                _compiled[key] = numba.cfunc(signature)(loop)
+            finally:
+                del _graphs[key]
+    return int(_compiled[key].address)
