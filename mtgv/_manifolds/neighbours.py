@@ -1,0 +1,33 @@
+"""Shifts and local sums on grids of the shape (batch, *coupled axes). Axes count from the end."""
+
+from typing import Any
+
+import numpy as np
+
+
+def along(axis: int, start: int | None, stop: int | None) -> tuple[Any, ...]:
+    return (..., slice(start, stop), *[slice(None)] * (-1 - axis))
+
+
+def after(values: np.ndarray, axis: int, edge: Any = None) -> np.ndarray:
+    """Each sample's successor. The last one gets `edge`, or itself."""
+    result = np.empty_like(values)
+    result[along(axis, None, -1)] = values[along(axis, 1, None)]
+    result[along(axis, -1, None)] = values[along(axis, -1, None)] if edge is None else edge
+    return result
+
+
+def before(values: np.ndarray, axis: int, edge: Any = None) -> np.ndarray:
+    """Each sample's predecessor. The first one gets `edge`, or itself."""
+    return np.flip(after(np.flip(values, axis), axis, edge), axis)
+
+
+def local_sum(values: np.ndarray, inside: np.ndarray, passes: int = 1) -> np.ndarray:
+    """Sums of three along each coupled axis, `passes` times over. Nothing crosses a sample that is outside."""
+    everywhere = inside.all()
+    for axis in list(range(1 - inside.ndim, 0)) * passes:
+        summed = values.copy()
+        summed[along(axis, 1, None)] += values[along(axis, None, -1)]
+        summed[along(axis, None, -1)] += values[along(axis, 1, None)]
+        values = summed if everywhere else summed * inside
+    return values
