@@ -1,0 +1,6 @@
+"""The terms of TGV, TV and TV2, written over a geometry's primitives."""
+
+from .model import MODELS, Model
+from .terms import Offset, Residual, Slot, Term
+
+__all__ = ["MODELS", "Model", "Offset", "Residual", "Slot", "Term"]

@@ -1,0 +1,51 @@
+"""The terms of the baselines: total variation of first and of second order."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+from .._manifolds import Geometry
+from ..simd import Vector
+from .terms import Residual, Slot, Term, gap, shifted
+
+
+def _off_middle(geometry: Geometry, u: Vector, before: Vector, after: Vector) -> Residual:
+    residual = gap(geometry, u, geometry.midpoint(before, after))
+
+    def pullback(b: Vector) -> Sequence[Vector]:
+        at_u, at_middle = residual.pullback(b)
+        return at_u, *geometry.midpoint_adjoint(before, after, at_middle)
+
+    return residual._replace(pullback=pullback)
+
+
+def _between_diagonals(geometry: Geometry, *corners: Vector) -> Residual:
+    first, second = corners[:2], corners[2:]
+    residual = gap(geometry, geometry.midpoint(*first), geometry.midpoint(*second))
+
+    def pullback(b: Vector) -> Sequence[Vector]:
+        at_first, at_second = residual.pullback(b)
+        return *geometry.midpoint_adjoint(first[0], first[1], at_first), *geometry.midpoint_adjoint(
+            second[0], second[1], at_second
+        )
+
+    return residual._replace(pullback=pullback)
+
+
+def first_order_terms(ndim: int) -> list[Term]:
+    here = (0,) * ndim
+    return [Term((k,), (Slot(0, here), Slot(0, shifted(here, k, +1))), gap, 2) for k in range(ndim)]
+
+
+def second_order_terms(ndim: int) -> list[Term]:
+    """Twice the midpoint forms, which are the plain second differences in flat space."""
+    here = (0,) * ndim
+    terms = []
+    for k in range(ndim):
+        slots = tuple(Slot(0, shifted(here, k, step)) for step in (0, -1, +1))
+        terms.append(Term((k, k), slots, _off_middle, 2, factor=2, isotropic_factor=2))
+    for a, b in combinations(range(ndim), 2):
+        after_a, after_b = shifted(here, a, +1), shifted(here, b, +1)
+        slots = tuple(Slot(0, offset) for offset in (here, shifted(after_a, b, +1), after_a, after_b))
+        # The mixed derivative stands twice in the Hessian, whose Frobenius norm is isotropic.
+        terms.append(Term((a, b), slots, _between_diagonals, 2, factor=2, isotropic_factor=2 * 2**0.5))
+    return terms
