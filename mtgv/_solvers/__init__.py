@@ -1,0 +1,10 @@
+"""Solvers for a `Problem`, over any geometry and model."""
+
+from collections.abc import Callable
+
+from . import primal_dual
+from .problem import Outcome, Problem, Run
+
+SOLVERS: dict[str, Callable[[Problem, Run], Outcome]] = {"primal-dual": primal_dual.solve}
+
+__all__ = ["SOLVERS", "Outcome", "Problem", "Run"]

@@ -1,0 +1,255 @@
+"""The loops of the primal-dual iteration, traced once over any geometry and model.
+
+Every term is weight * |residual| and has a dual vector q. The *terms* loop steps the duals of one row and
+leaves each term's pull on its points in a ring of three rows. The *update* loop gathers those pulls and
+moves the points. Neither adds into memory, so no store overlaps another and no order of work changes a bit.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import simd
+from .._manifolds import Geometry
+from .._models import Model, Offset, Residual, Slot
+from ..simd import Scalar, Vector
+from ..simd._compile import compile_loop
+from ..simd._graph import Graph, Lanes, Stream
+
+RELAXATION = 1.8
+# The rows that a loop is handed: three of the state around STATE, and three of the ring around RING.
+STATE, RING = 1, 4
+# The step parameters: two for the points, then one of each kind per term.
+TAU, TAU_SLOPE = 0, 1
+SIGMA, RADIUS, GAIN = range(3)
+ENERGY, SLACK = range(2)
+
+
+def term_parameter(term: int, kind: int) -> int:
+    return 2 + 3 * term + kind
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Where each quantity lies in a row of the state. Points and duals, which change, come first.
+
+    `boost` multiplies a sample's primal steps and `damping` is its inverse; both are 0 outside.
+    """
+
+    geometry: Geometry
+    model: Model
+
+    def point(self, field: int) -> slice:
+        return slice(field * self.geometry.size, (field + 1) * self.geometry.size)
+
+    def dual(self, term: int) -> slice:
+        first = self.point(self.model.fields).start + term * self.geometry.tangent_size
+        return slice(first, first + self.geometry.tangent_size)
+
+    @property
+    def data(self) -> slice:
+        first = self.dual(len(self.model.terms)).start
+        return slice(first, first + self.geometry.size)
+
+    @property
+    def weight(self) -> int:
+        return self.data.stop
+
+    @property
+    def boost(self) -> int:
+        return self.weight + 1
+
+    @property
+    def damping(self) -> int:
+        return self.weight + 2
+
+    @property
+    def count(self) -> int:
+        return self.weight + 3
+
+
+class _Site:
+    """The state around the samples that one pass of a loop works on."""
+
+    def __init__(self, planes: Planes, dtype: np.dtype) -> None:
+        self.planes, self.geometry, self.model = planes, planes.geometry, planes.model
+        self.graph = Graph(dtype)
+        self.here = (0,) * self.model.ndim
+
+    def stream(self, centre: int, plane: int, offset: Offset) -> Stream:
+        row = offset[0] if len(offset) > 1 else 0
+        return Stream(centre + row, plane, offset[1] if len(offset) == 3 else 0, offset[-1])
+
+    def scalar(self, plane: int, offset: Offset | None = None) -> Lanes:
+        return self.graph.load(self.stream(STATE, plane, offset or self.here))
+
+    def vector(self, planes: slice, offset: Offset | None = None) -> Vector:
+        return Vector(self.scalar(plane, offset) for plane in range(planes.start, planes.stop))
+
+    def store(self, planes: slice, vector: Vector) -> None:
+        for plane, value in enumerate(vector, planes.start):
+            self.graph.store(Stream(STATE, plane), value)
+
+    def parameter(self, term: int, kind: int) -> Lanes:
+        return self.graph.parameter(term_parameter(term, kind))
+
+    def residual(self, index: int) -> Residual:
+        term = self.model.terms[index]
+        return term.evaluate(self.geometry, *(self.vector(self.planes.point(f), at) for f, at in term.slots))
+
+    def dual(self, index: int, residual: Residual) -> Vector:
+        return self.geometry.tangent(residual.base, self.vector(self.planes.dual(index)))
+
+    def damping(self, index: int) -> Scalar:
+        """The least damping among the samples that a term needs, so 0 where it does not exist."""
+        missing, parts = self.model.terms[index].support, []
+        for earlier in reversed(range(index)):
+            support = set(self.model.terms[earlier].support)
+            if support <= set(self.model.terms[index].support) and len(support & set(missing)) > 1:
+                parts.append(self.damping(earlier))
+                missing = [offset for offset in missing if offset not in support]
+        return functools.reduce(simd.minimum, parts + [self.scalar(self.planes.damping, at) for at in missing])
+
+
+def _project(vectors: Sequence[Vector], radius: Scalar) -> list[Vector]:
+    """The nearest point in the ball of the vectors' joint norm."""
+    joint = Vector(entry for vector in vectors for entry in vector)
+    if len(joint) == 1:
+        return [Vector([simd.maximum(simd.minimum(joint[0], radius), -radius)])]
+    shrink = radius / simd.maximum(joint.norm(), radius)
+    return [vector * shrink for vector in vectors]
+
+
+def _step_duals(site: _Site, group: list[int]) -> list[tuple[Slot, Vector]]:
+    """Step the duals that share a norm, and return their pulls."""
+    residuals = [site.residual(index) for index in group]
+    duals = [site.dual(index, residual) for index, residual in zip(group, residuals)]
+    dampings = [site.damping(index) for index in group]
+    directions = [residual.direction for residual in residuals]
+    if len(group) > 1:  # a shared norm weighs the residuals against each other, so they need true lengths
+        least = functools.reduce(simd.minimum, (simd.where(d > 0, d, 1.0) for d in dampings))
+        dampings = [simd.where(d > 0, least, 0.0) for d in dampings]
+        directions = [residual.vector for residual in residuals]
+    sigmas = [damping * site.parameter(index, SIGMA) for index, damping in zip(group, dampings)]
+    ascended = [q + direction * sigma for q, direction, sigma in zip(duals, directions, sigmas)]
+    pulls: list[tuple[Slot, Vector]] = []
+    for index, residual, q, t in zip(group, residuals, duals, _project(ascended, site.parameter(group[0], RADIUS))):
+        change = t - q
+        site.store(site.planes.dual(index), q + change * RELAXATION)
+        force = (t + change) * (site.parameter(index, GAIN) if len(group) > 1 else 1.0)
+        pulls += zip(site.model.terms[index].slots, residual.pullback(force))
+    return pulls
+
+
+class _Ring:
+    """Passes pulls from the terms loop to the update loop, each distinct value through one plane."""
+
+    def __init__(self, writer: _Site, reader: _Site) -> None:
+        self.writer, self.reader = writer, reader
+        self.planes: dict[int, int] = {}
+
+    def send(self, value: Scalar, offset: Offset) -> Scalar:
+        """What the sample at `offset` from the writing one receives."""
+        if not isinstance(value, Lanes):
+            return value
+        if value.op == "neg":
+            return -self.send(-value, offset)
+        plane = self.planes.setdefault(value.index, len(self.planes))
+        self.writer.graph.store(Stream(RING, plane), value)
+        return self.reader.graph.load(self.reader.stream(RING, plane, tuple(-step for step in offset)))
+
+
+def _gradients(ring: _Ring) -> list[Vector]:
+    """Trace the terms loop, and return the gradient of each field as the update loop sees it."""
+    site = ring.writer
+    pulls = [pull for group in site.model.groups for pull in _step_duals(site, group)]
+    zero = Vector([0.0] * site.geometry.tangent_size)
+    summed: dict[Slot, Vector] = {}
+    for slot, pull in pulls:
+        summed[slot] = summed.get(slot, zero) + pull
+    # In flat space a term pulls on all its points with one vector, and passing that on is less work.
+    distinct = {(-v if v.op == "neg" else v).index for _, pull in pulls for v in pull if isinstance(v, Lanes)}
+    sent = pulls if len(distinct) < len(summed) * len(zero) else list(summed.items())
+    gradients = [zero] * site.model.fields
+    for (field, offset), pull in sent:
+        gradients[field] += Vector(ring.send(value, offset) for value in pull)
+    return gradients
+
+
+def _step_points(site: _Site, gradients: list[Vector]) -> None:
+    """Each end point moves along with u, which makes these the steps of u and of the slope y - u."""
+    geometry, planes = site.geometry, site.planes
+    u, *ends = (site.vector(planes.point(field)) for field in range(site.model.fields))
+    end_gradients = [geometry.tangent(y, g) for y, g in zip(ends, gradients[1:])]
+    gradient = geometry.tangent(u, gradients[0])
+    for y, g in zip(ends, end_gradients):
+        gradient += geometry.carry(y, u, g)
+    weight, boost = site.scalar(planes.weight), site.scalar(planes.boost)
+    tau = boost * site.graph.parameter(TAU)
+    descent = geometry.log(u, site.vector(planes.data)) * weight - gradient
+    step = descent * (tau / (tau * weight + 1) * RELAXATION)
+    site.store(planes.point(0), geometry.retract(u, step))
+    tau_slope = boost * (site.graph.parameter(TAU_SLOPE) * RELAXATION)
+    for field, (y, g) in enumerate(zip(ends, end_gradients), 1):
+        site.store(planes.point(field), geometry.retract(y, geometry.carry(u, y, step) - g * tau_slope))
+
+
+def _measure(site: _Site) -> None:
+    """Total the objective, and the slack: by how much the duals fall short of the regulariser."""
+    planes = site.planes
+    misfit = site.geometry.distance(site.vector(planes.point(0)), site.vector(planes.data))
+    regulariser = attained = 0.0
+    for group in site.model.groups:
+        lengths = []
+        for index in group:
+            residual = site.residual(index)
+            gain = simd.where(site.damping(index) > 0, site.parameter(index, GAIN), 0.0)
+            lengths.append(residual.length * gain)
+            attained += site.dual(index, residual).dot(residual.vector) * gain
+        regulariser += Vector(lengths).norm() * site.parameter(group[0], RADIUS)
+    owned = site.graph.load(Stream(RING, 0))
+    site.graph.total(ENERGY, (site.scalar(planes.weight) * misfit * misfit / 2 + regulariser) * owned)
+    site.graph.total(SLACK, (regulariser - attained) * owned)
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """The addresses of the compiled loops, and what a caller must know to feed them."""
+
+    planes: Planes
+    dtype: np.dtype
+    lanes: int
+    ring_planes: int
+    operations: int
+    terms: int
+    update: int
+    measure: int
+
+
+def _operations(graph: Graph) -> int:
+    return sum(_operations(node.detail) if node.op == "call" else 1 for node in graph.live_nodes())
+
+
+def _build(geometry: Geometry, model: Model, dtype: np.dtype) -> Kernels:
+    planes = Planes(geometry, model)
+    terms, update, measure = sites = [_Site(planes, dtype) for _ in range(3)]
+    ring = _Ring(terms, update)
+    _step_points(update, _gradients(ring))
+    _measure(measure)
+    import os
+    lanes = int(os.environ.get("LB", 32)) // dtype.itemsize
+    operations = _operations(terms.graph) + _operations(update.graph)
+    addresses = (compile_loop(site.graph, lanes) for site in sites)
+    return Kernels(planes, dtype, lanes, len(ring.planes), operations, *addresses)
+
+
+_build_once = functools.lru_cache(256)(_build)
+
+
+def kernels(geometry: Geometry, model: Model, dtype: Any) -> Kernels:
+    """Trace the loops, and compile them or load them from the disk cache."""
+    build = _build if type(geometry).__hash__ is None else _build_once
+    return build(geometry, model, np.dtype(dtype))

@@ -1,0 +1,49 @@
+"""The default solver: a relaxed primal-dual iteration on the paper's objective."""
+
+import numpy as np
+
+from .grid import Grid
+from .kernels import kernels
+from .problem import Outcome, Problem, Run
+from .start import starting_points
+from .steps import boosts, step_table
+from .stopping import Stopping
+from .threads import Map, thread_map
+
+
+def loaded_grid(problem: Problem, points: list[np.ndarray], workers: int, run: Map) -> Grid:
+    """The state at `points`, with all duals 0."""
+    grid = Grid(kernels(problem.geometry, problem.model, problem.data.dtype), problem.inside, workers, run)
+    planes = grid.kernels.planes
+    for field, values in enumerate(points):
+        grid.put_points(planes.point(field), values)
+    grid.put_points(planes.data, problem.data)
+    boost = boosts(problem)
+    grid.put_values(planes.weight, problem.weights)
+    grid.put_values(planes.boost, boost)
+    grid.put_values(planes.damping, np.divide(1, boost, out=boost, where=problem.inside))
+    return grid
+
+
+def solve(problem: Problem, run: Run) -> Outcome:
+    with thread_map(run.workers) as mapper:
+        points = starting_points(problem, mapper)
+        grid = loaded_grid(problem, points, run.workers, mapper)
+        stopping, weights = Stopping(problem, run), step_table(problem, 0, 1)
+        done, converged = 0, False
+        while done < run.max_iter and not converged:
+            check = stopping.next_check(done)
+            grid.iterate(step_table(problem, done, check))
+            done = check
+            if run.tol > 0 or done == run.max_iter:
+                energy, slack = grid.measure(weights)
+                if not np.isfinite(energy):
+                    raise FloatingPointError(
+                        "the iteration left the finite numbers; rescale extreme data, or check a registered "
+                        "geometry with mtgv.testing"
+                    )
+                converged = run.tol > 0 and stopping.converged(done, energy, slack)
+            run.report(done, stopping.expected(done))
+        for field, values in enumerate(points):
+            grid.get_points(grid.kernels.planes.point(field), values)
+    return Outcome(points, float(energy), done, bool(converged))

@@ -1,0 +1,47 @@
+"""The point from which the solvers set out.
+
+The objective is not convex, so it matters. Geodesic data start at their minimiser.
+"""
+
+import numpy as np
+
+from .._manifolds import Geometry
+from .._manifolds.neighbours import after, before, local_sum
+from ..simd import Vector
+from .problem import Problem
+from .threads import Map, pieces
+
+REACH = 8  # a sample's start depends on no data farther away, holes aside
+
+
+def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
+    """u and each field of end points."""
+    fields = problem.model.fields
+    if fields == 1:
+        return [problem.data.copy()]
+    points = [np.empty_like(problem.data) for _ in range(fields)]
+
+    def start_piece(piece: tuple[tuple[slice, ...], ...]) -> None:
+        part, surroundings, centre = piece
+        data, inside = problem.data[(slice(None), *surroundings)], problem.inside[surroundings]
+        start = None if problem.fixed else problem.geometry._smooth_start(data, inside)
+        for field, values in zip(points, start or _consistent_slopes(problem.geometry, data, inside)):
+            field[(slice(None), *part)] = values[(slice(None), *centre)]
+
+    run(start_piece, pieces(problem.inside.shape, REACH))
+    return points
+
+
+def _consistent_slopes(geometry: Geometry, data: np.ndarray, inside: np.ndarray) -> list[np.ndarray]:
+    """End points at the next sample where consecutive steps agree, and at u where they are noise."""
+    u, points = Vector(data), [data]
+    for axis in range(1 - inside.ndim, 0):
+        has_next = inside & after(inside, axis, False)
+        forward = geometry.log(u, Vector(after(data, axis))) * has_next
+        backward = geometry.log(u, Vector(before(data, axis)))
+        interior = has_next & before(inside, axis, False)
+        agreement = local_sum(-2 * forward.dot(backward) * interior, inside)
+        size = local_sum((forward.dot(forward) + backward.dot(backward)) * interior, inside)
+        share = np.clip(np.divide(agreement, size, out=np.ones_like(size), where=size > 0), 0, 1)
+        points.append(np.array(geometry.exp(u, forward * share)))
+    return points
