@@ -1,0 +1,36 @@
+"""Total generalized variation denoising of phase, directions, tensors and rotations."""
+
+import importlib
+from types import ModuleType
+
+from ._api import denoise
+from ._arrays.front import estimate_noise, solve, tgv
+from ._arrays.measures import delta_snr, distance
+from ._arrays.solution import BadMeasurementWarning, ConvergenceWarning, Solution
+from ._manifolds import Geometry, Manifold, manifold, register
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BadMeasurementWarning",
+    "ConvergenceWarning",
+    "Geometry",
+    "Manifold",
+    "Solution",
+    "delta_snr",
+    "denoise",
+    "distance",
+    "estimate_noise",
+    "manifold",
+    "register",
+    "solve",
+    "tgv",
+]
+
+_SUBMODULES = ("datasets", "dti", "io", "noise", "plot", "simd", "testing")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

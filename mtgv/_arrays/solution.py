@@ -1,0 +1,65 @@
+"""What a solve returns, and the warnings that go with it."""
+
+import inspect
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+
+class ConvergenceWarning(UserWarning):
+    """The solver reached `max_iter` before it reached `tol`."""
+
+
+class BadMeasurementWarning(UserWarning):
+    """Some samples were not valid points, such as indefinite tensors, and were inpainted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The result of `mtgv.solve`.
+
+    Attributes
+    ----------
+    u : ndarray
+        The denoised data, in the input's shape and layout.
+    y : tuple of ndarray
+        ``y[k]`` holds the end points along the k-th coupled axis, in the shape and layout of `u`; its last
+        index along that axis is unused. Empty for the models that have none: "tv", "tv2" and "tv+tv2".
+    energy : float
+        The objective at ``(u, y)``.
+    iterations : int
+    converged : bool
+        Whether the stopping rule was met. Always False with ``tol=0``.
+    alpha0, alpha1 : float
+        The weights of the second-order and the first-order terms.
+    inpainted : int
+        How many samples of `u` were filled from their neighbours alone.
+    """
+
+    u: np.ndarray = field(repr=False)
+    y: tuple[np.ndarray, ...] = field(repr=False)
+    energy: float
+    iterations: int
+    converged: bool
+    alpha0: float
+    alpha1: float
+    inpainted: int = 0
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line outside this package."""
+    package, level, frame = str(Path(__file__).parents[1] / "_")[:-1], 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_bad(count: int) -> None:
+    if count:
+        warn(
+            f"{count} samples are bad measurements, such as tensors that are not positive definite or have a "
+            "clipped eigenvalue; they leave the data term and are inpainted wherever valid samples adjoin",
+            BadMeasurementWarning,
+        )
