@@ -120,7 +120,7 @@ def sphere_image(shape: Shape = (64, 64)) -> np.ndarray:
 
 def axis_image(shape: Shape = (64, 64), *, seed: int = 0) -> np.ndarray:
     """Fibre directions ``(*shape, 3)``: those of `tensor_image`, with signs drawn from `seed`."""
-    direction, _, _ = _fibres(*_coordinates(shape, 2), 0.5)
+    direction, _, _ = _fibres(_coordinates(shape, 2))
     return direction * np.random.default_rng(seed).choice([-1.0, 1.0], (*direction.shape[:-1], 1))
 
 
@@ -159,17 +159,17 @@ def tensor_image(shape: Shape = (32, 32)) -> np.ndarray:
 
     Component k of a tensor lies along axis k of the grid.
     """
-    return _cylinder(*_fibres(*_coordinates(shape, 2), 0.5))
+    return _cylinder(*_fibres(_coordinates(shape, 2)))
 
 
 def tensor_volume(shape: Shape = (32, 32, 16)) -> np.ndarray:
     """Diffusion tensors ``(*shape, 3, 3)`` in mm²/s: `tensor_image`, with bundles that shift with depth."""
-    return _cylinder(*_fibres(*_coordinates(shape, 3)))
+    return _cylinder(*_fibres(_coordinates(shape, 3)))
 
 
-def _fibres(x: np.ndarray, y: np.ndarray, z: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _fibres(grid: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The main direction, and the diffusivities along and across it in µm²/ms."""
-    x, y, z = np.broadcast_arrays(x, y, z)
+    x, y, z = np.broadcast_arrays(grid[0], grid[1], grid[2] if len(grid) == 3 else 0.5)
     radius, around = np.hypot(x - 0.5, y), np.arctan2(y, x - 0.5)
     arch = np.abs(radius - 0.38 - 0.15 * (z - 0.5)) < 0.13
     fan = y > 0.7 + 0.1 * (z - 0.5)

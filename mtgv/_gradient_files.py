@@ -1,0 +1,74 @@
+"""The numbers in a bval or bvec file, however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+_MAX_BYTES = 16 * 2**20
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan)", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u201d[]")
+
+
+def read_numbers(path: Path, *, may_be_thousands: bool) -> np.ndarray:
+    """The table of numbers in a text file. Comments, lines of text above it and row labels are skipped.
+
+    With `may_be_thousands`, a number like 1,500 is ambiguous and refused.
+    """
+    rows: list[list[float]] = []
+    for number, line in enumerate(_read_text(path).splitlines(), 1):
+        cells = _cells(re.split("[#%]", line)[0], may_be_thousands)
+        if len(cells) > 1 and re.fullmatch(r"[bg]?_?[xyz]:?|b(_?val(ue)?s?)?:?", cells[0], re.IGNORECASE):
+            cells = cells[1:]
+        words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        is_title = not rows and words and not re.match(r"[+-]?\.?\d", cells[0])
+        if not cells or is_title:
+            continue
+        if words:
+            raise ValueError(
+                f"{path}, line {number}: {words[0][:20]!r} is not a number; write it like 1500 or 0.5, "
+                "or start the line with # if it is a comment"
+            )
+        if rows and len(cells) != len(rows[0]):
+            raise ValueError(
+                f"{path}, line {number}: {len(cells)} numbers, but the first row has {len(rows[0])}; "
+                "the file may be cut short"
+            )
+        rows.append([float(cell) for cell in cells])
+    if not rows:
+        raise ValueError(f"{path} holds no numbers; expected a text file in FSL's bval or bvec format")
+    return np.array(rows)
+
+
+def _read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(_MAX_BYTES + 1)
+    if len(raw) > _MAX_BYTES:
+        raise ValueError(f"{path} is far too large for a bval or bvec file; check the file name")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")  # digits are the same in all code pages
+    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+
+
+def _cells(line: str, may_be_thousands: bool) -> list[str]:
+    """Split a line. A comma is a decimal mark if something else separates the numbers."""
+    cells = re.findall(r"[^\s;|]+", line)
+    if len(cells) > 1 and all(re.fullmatch(r"[^,]+|[^,.]+,\d[^,.]*", cell) for cell in cells):
+        return [c if may_be_thousands and _THOUSANDS.fullmatch(c) else c.replace(",", ".") for c in cells]
+    return re.findall(r"[^\s;|,]+", line)

@@ -1,0 +1,136 @@
+"""Noise models, for experiments with known ground truth.
+
+Each function returns a new array in the shape, layout and precision of its input. Samples without data and
+bad measurements come back as they were. `seed` is anything that `numpy.random.default_rng` takes; the same
+integer gives the same noise, and None fresh noise.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtgv import dti
+from mtgv._manifolds import DATA, Geometry, Manifold
+from mtgv._manifolds import manifold as find_manifold
+from mtgv._manifolds.spd import Spd
+from mtgv.simd import Vector
+
+__all__ = ["rician", "tangent_gaussian", "von_mises"]
+
+Seed = int | np.random.Generator | None
+
+
+def tangent_gaussian(
+    data: ArrayLike, manifold: str | Manifold, sigma: ArrayLike, *, seed: Seed = None
+) -> np.ndarray:
+    """Move each point along a geodesic whose velocity is an isotropic Gaussian tangent vector.
+
+    `sigma`, one number or one per sample, is the standard deviation per tangent coordinate in the
+    manifold's distance, which is what `mtgv.estimate_noise` estimates: radians for angles in any layout.
+    """
+    rng = np.random.default_rng(seed)
+
+    def step(geometry: Geometry, grid: tuple[int, ...]) -> np.ndarray:
+        return rng.standard_normal((geometry.tangent_size, *grid)) * _level("sigma", sigma, grid)
+
+    return _displace(data, find_manifold(manifold), step)
+
+
+def von_mises(
+    data: ArrayLike, kappa: ArrayLike, *, manifold: str | Manifold = "circle", seed: Seed = None
+) -> np.ndarray:
+    """Add von Mises noise to angles, or to the phase of complex numbers.
+
+    `kappa`, one number or one per sample, is the concentration: 0 gives uniform noise, and a large one a
+    standard deviation of ``kappa**-0.5`` radians. `manifold` names the layout, such as ``"circle:degrees"``.
+    """
+    space, rng = find_manifold(manifold), np.random.default_rng(seed)
+    if space.name != "circle":
+        raise ValueError(f"von Mises noise is for the 'circle'; on {str(space)!r} use tangent_gaussian")
+    return _displace(data, space, lambda _, grid: rng.vonmises(0, _level("kappa", kappa, grid), (1, *grid)))
+
+
+def rician(
+    tensors: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    b: float = 1000.0,
+    manifold: str | Manifold = "spd",
+    seed: Seed = None,
+) -> np.ndarray:
+    """Measure diffusion tensors along 21 directions with Rician noise, and fit them again.
+
+    The directions are the axes through the corners and edges of an icosahedron. The unweighted signal is 1
+    and known exactly, and the fit is plain least squares, so some results may not be positive definite.
+
+    Parameters
+    ----------
+    tensors : array
+        3x3 tensors in the layout that `manifold` names, such as ``"spd:fsl"``.
+    sigma : float or array
+        The standard deviation of the real and of the imaginary part of a signal: 1 / SNR.
+    b : float
+        The diffusion weighting, in the inverse of the tensors' unit. The default suits mm²/s.
+    """
+    space, data = find_manifold(manifold), np.asanyarray(tensors)
+    if not isinstance(space, Spd):
+        raise ValueError(f"Rician noise is for tensors ('spd'); on {str(space)!r} use tangent_gaussian")
+    planes, status = space.decode(data)
+    clean = space.encode(planes, like=data)
+    if not 0 < b < np.inf:
+        raise ValueError(f"b must be a positive number, not {b}")
+    if (status == DATA).any():
+        exponent = b * np.median(dti.mean_diffusivity(clean, space)[status == DATA])
+        if not 1e-2 < exponent < 1e2:
+            raise ValueError(
+                f"b times the typical diffusivity is {exponent:.2g}, so the signals would be all noise or "
+                f"all alike; for tensors in this unit pass about b={b / exponent:.1g}"
+            )
+    bvecs = np.vstack([np.zeros(3), _icosahedral_directions()])
+    bvals = b * bvecs.any(axis=1)
+    signals = dti.forward(clean, bvals, bvecs, manifold=space)
+    real, imaginary = np.random.default_rng(seed).standard_normal((2, *signals[..., 1:].shape))
+    level = _level("sigma", sigma, status.shape)[..., None]
+    signals[..., 1:] = np.hypot(signals[..., 1:] + level * real, level * imaginary)
+    noisy = space.components(dti.fit(signals, bvals, bvecs, weighted=False))
+    return _only_data(noisy.astype(clean.dtype), data, status)
+
+
+def _displace(
+    data: ArrayLike, space: Manifold, step: Callable[[Geometry, tuple[int, ...]], np.ndarray]
+) -> np.ndarray:
+    data = np.asanyarray(data)
+    planes, status = space.decode(data)
+    geometry = space.geometry(data.shape[status.ndim :])
+    points = Vector(planes.astype(np.float64))
+    moved = geometry.exp(points, geometry.tangent(points, Vector(step(geometry, status.shape))))
+    return _only_data(space.encode(np.array(list(moved)), like=data), data, status)
+
+
+def _only_data(noisy: np.ndarray, data: np.ndarray, status: np.ndarray) -> np.ndarray:
+    noisy[status != DATA] = np.asarray(data)[status != DATA]
+    if isinstance(data, np.ma.MaskedArray):
+        return np.ma.array(noisy, mask=data.mask.copy())
+    return noisy
+
+
+def _level(name: str, value: ArrayLike, grid: tuple[int, ...]) -> np.ndarray:
+    level = np.asarray(value, float)
+    if not (np.isfinite(level) & (level >= 0)).all():
+        raise ValueError(f"{name} must be finite and not negative")
+    try:
+        return np.broadcast_to(level, grid)
+    except ValueError:
+        raise ValueError(f"{name} of shape {level.shape} does not broadcast to the grid {grid}") from None
+
+
+def _icosahedral_directions() -> np.ndarray:
+    golden = (1 + 5**0.5) / 2
+    corners = [np.roll([0, sign, golden], shift) for shift in range(3) for sign in (1, -1)]
+    edges = [p + q * np.sign(p @ q) for p, q in itertools.combinations(corners, 2)]
+    directions = np.array(corners + edges)
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
