@@ -83,8 +83,9 @@ def lq(a: Matrix) -> tuple[Matrix, Matrix]:
 def _jacobi_rotation(a: Scalar, b: Scalar, c: Scalar) -> tuple[Scalar, Scalar]:
     """Cosine and sine of the smaller rotation that diagonalises [[a, b], [b, c]]."""
     gap, twice = a - c, b + b
-    root = simd.sqrt(simd.tiny(gap) + gap * gap + twice * twice)
-    adjacent = abs(gap) + root
+    width = abs(gap) + math.sqrt(simd.tiny(gap))  # a multiple of the identity is left unturned
+    root = simd.sqrt(width * width + twice * twice)
+    adjacent = width + root
     scale = 1 / simd.sqrt((root + root) * adjacent)
     return adjacent * scale, twice * simd.sign(gap) * scale
 
