@@ -1,1 +1,9 @@
-"""Denoising from file to file."""
+"""Denoising from file to file, and reading what the files hold.
+
+The format follows the file name: .npy, netCDF, zarr, NIfTI, GDAL rasters, PNG, TIFF and text tables.
+"""
+
+from mtgv.io._job import denoise_file, read
+from mtgv.io._report import Report
+
+__all__ = ["Report", "denoise_file", "read"]

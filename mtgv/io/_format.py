@@ -24,8 +24,9 @@ A user's mistake, a damaged file included, is a `ValueError` that names the caus
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +52,14 @@ class Request:
     variables: tuple[str, ...] = ()  # variables, columns or bands; none: the only candidate
     dims: tuple[str, ...] = ()  # the coupled dimensions; the job applies them
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the `FormatOption`s given
-    chunks: int | None = None  # stream in tiles of this side; None: the format decides by size
+    chunks: int | None = None  # the side of a tile; the job applies it
+    streams: bool = False  # fields should be dask arrays, whatever their size
     inpaint: bool = False
+    components: tuple[str, ...] = ()  # a point's dimensions if not the last; the job applies them
+
+    def refuse_variables(self, reason: str) -> None:
+        if self.variables:
+            raise ValueError(f"{reason}, so there is nothing for --var to choose: leave it out")
 
 
 @dataclasses.dataclass
@@ -117,5 +124,24 @@ class Document:
         """
         return other
 
+    def manifold_advice(self, field: Field) -> str:
+        """What to tell a user who named no manifold for `field`, beyond the general list."""
+        return ""
+
     def close(self) -> None:
         """Release the file."""
+
+
+@contextlib.contextmanager
+def reading(path: Path, kind: str, only: tuple[type[Exception], ...] = (Exception,)) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into one message."""
+    try:
+        yield
+    except (MemoryError, PermissionError, ImportError):
+        raise
+    except only as error:
+        cause = str(error.__cause__ or error).strip().partition("\n")[0] or type(error).__name__
+        raise ValueError(
+            f"cannot read {path} as {kind} ({cause}): it is truncated, damaged or of another format; "
+            "check its name, or fetch it again"
+        ) from error

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import importlib
+import importlib.util
 from pathlib import Path
 from types import ModuleType
 
 from mtgv.io._format import FormatOption
+from mtgv.io._staging import is_zarr_store
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Format:
         return getattr(self.module, "OPTIONS", ())
 
 
-NPY = Format("NumPy array", "_npy", (".npy",))
+NPY = Format("NumPy array", "_npy", (".npy",), converts=True)
 NETCDF = Format("netCDF", "_netcdf", (".nc", ".nc4", ".cdf", ".netcdf"), converts=True)
 ZARR = Format("zarr", "_zarr", (".zarr",), converts=True, resumable=True)
 NIFTI = Format("NIfTI", "_nifti", (".nii", ".nii.gz"))
@@ -41,7 +43,95 @@ RASTER = Format("raster", "_raster", (".tif", ".tiff", ".gtiff", ".vrt", ".img",
 TABLE = Format("table", "_table", (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log"))
 FORMATS = (NPY, NETCDF, ZARR, NIFTI, IMAGE, RASTER, TABLE)
 
+# Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
+_GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
+_LARGEST_PLAIN_TIFF = 2**28  # bytes of one page; beyond it GDAL reads it, which can stream
+
 
 def named_formats(path: Path) -> list[Format]:
     """The formats that the name of `path` may stand for."""
     return [entry for entry in FORMATS if path.name.lower().endswith(entry.suffixes)]
+
+
+def source_format(path: Path) -> Format:
+    """The format of an existing file: by its name, and by its content where the name leaves a choice."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    if path.is_dir():
+        if is_zarr_store(path) or path.suffix.lower() == ".zarr":
+            return ZARR
+        raise IsADirectoryError(f"{path} is a folder and not a zarr store: name a file")
+    if not path.is_file():
+        raise ValueError(f"{path} is not an ordinary file: save the data to one")
+    if path.stat().st_size == 0:
+        raise ValueError(f"{path} is empty")
+    named = named_formats(path)
+    if path.suffix.lower() == ".hdr":
+        raise ValueError(f"{path} is a header: name the data file that it describes")
+    if IMAGE in named and RASTER in named:
+        return IMAGE if _is_plain_tiff(path) else RASTER
+    if path.suffix.lower() == ".dat" and _has_envi_header(path):
+        return RASTER
+    if named:
+        return named[0]
+    # Radar software names its rasters freely (.cor, .unw, .flat), and GDAL knows a hundred formats.
+    if _has_envi_header(path) or _gdal_opens(path):
+        return RASTER
+    raise ValueError(f"the name of {path} tells no format, and {_known_formats()}")
+
+
+def target_format(path: Path, source: Path, given: Format) -> Format:
+    """The format in which to write `path`, the result for `source` of format `given`."""
+    named = named_formats(path)
+    if given in named or (not named and path.suffix.lower() == source.suffix.lower()):
+        return given
+    if given is RASTER and (not named or path.suffix.lower() == ".dat"):
+        return RASTER
+    reachable = [given, *([NETCDF, ZARR] if given.converts else []), *([NPY] if given is not TABLE else [])]
+    if named and named[0] in reachable:
+        return named[0]
+    suffixes = ", ".join(dict.fromkeys(entry.suffixes[0] for entry in reachable))
+    raise ValueError(
+        f"{source.name} ({given.title}) cannot be written as {path.name}: let OUT end in {suffixes}"
+    )
+
+
+def _known_formats() -> str:
+    names = "; ".join(f"{entry.title} ({' '.join(entry.suffixes)})" for entry in FORMATS)
+    if importlib.util.find_spec("rasterio"):
+        return f"GDAL cannot open it (a raw raster needs an ENVI .hdr beside it). The formats are: {names}"
+    return f"other rasters need the extra 'raster'. The formats are: {names}"
+
+
+def _has_envi_header(path: Path) -> bool:
+    headers = (Path(f"{path}.hdr"), path.with_suffix(".hdr"), path.with_suffix(".HDR"))
+    return any(header.is_file() and header.read_bytes().lstrip().startswith(b"ENVI") for header in headers)
+
+
+def _gdal_opens(path: Path) -> bool:
+    from mtgv.io._raster_writer import open_raster
+
+    try:
+        with open_raster(path.absolute()):
+            return True
+    except (ImportError, OSError):
+        return False
+
+
+def _is_plain_tiff(path: Path) -> bool:
+    """Whether a TIFF file has nothing that only GDAL would keep."""
+    has_gdal = importlib.util.find_spec("rasterio") is not None
+    if not importlib.util.find_spec("tifffile"):
+        return False
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(path) as file:
+            page = file.pages.first
+            is_georeferenced = any(code in page.tags for code in _GEOTIFF_TAGS)
+            suits_gdal = page.dtype is None or page.dtype.kind == "c" or page.nbytes > _LARGEST_PLAIN_TIFF
+            suits_gdal = suits_gdal and has_gdal and not file.is_imagej and len(file.series[0].pages) == 1
+    except Exception:  # the reader of images will say what is wrong
+        return True
+    sidecars = (Path(f"{path}.aux.xml"), path.with_suffix(".tfw"))
+    return not (is_georeferenced or suits_gdal or any(sidecar.exists() for sidecar in sidecars))

@@ -1,0 +1,130 @@
+"""The `mtgv` command: arguments in, messages out.
+
+A subcommand is a module with `add_parser(subparsers)`, which sets the default `run`: a function
+from the parsed arguments to the exit status (None is success).
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib.metadata
+import logging
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+from tqdm import tqdm
+
+from mtgv._cli import demo, denoise
+from mtgv._extras import MissingExtraError
+
+_COMMANDS = (denoise, demo)
+_MISTAKES = (ValueError, TypeError, OSError, MemoryError, MissingExtraError)
+_CHATTY_LIBRARIES = ("rasterio", "tifffile", "nibabel.global", "imagecodecs")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(**{"allow_abbrev": False, **options})
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mtgv: error: {message} (see {self.prog} --help)\n")
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, as a batch system sends it at the time limit; cleaned up like Ctrl-C."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    parser = _Parser(prog="mtgv", description="Denoise phase, directions, tensors and rotations with TGV.")
+    parser.add_argument("--version", action="version", version=f"mtgv {importlib.metadata.version('mtgv')}")
+    parser.add_argument("--traceback", action="store_true", help="show where an error arose")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add_parser(subparsers)
+    try:
+        arguments = parser.parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if not hasattr(arguments, "run"):
+        parser.print_help(sys.stderr)
+        return 2
+    try:
+        with _plain_warnings(), _interrupt_on_sigterm():
+            return arguments.run(arguments) or 0
+    except KeyboardInterrupt as stop:
+        _say("interrupted", stop)
+        return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
+    except Exception as error:
+        if arguments.traceback:
+            raise
+        _say(f"error: {_describe(error)}", error)
+        return 1
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, _MISTAKES):
+        return str(error) or "out of memory: --chunks N works through the data in tiles"
+    return f"{type(error).__name__}: {error} (unexpected; 'mtgv --traceback ...' shows where)"
+
+
+def _say(message: str, error: BaseException | None = None) -> None:
+    lines = [message, *getattr(error, "__notes__", ())]
+    tqdm.write("\n".join(f"mtgv: {line}" for line in lines), file=sys.stderr)
+
+
+def _attach_negative_values(words: Sequence[str]) -> list[str]:
+    """argparse takes the value in `--missing -999,-99` for an option, but not after an equals sign."""
+    joined: list[str] = []
+    for word in map(str, words):
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, as one line. What the file libraries log, an error of ours says again."""
+    shown = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            _say(f"warning: {message}")
+
+    levels = {logger: logger.level for logger in map(logging.getLogger, _CHATTY_LIBRARIES)}
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            for logger in levels:
+                logger.setLevel(logging.CRITICAL)
+            yield
+        finally:
+            for logger, level in levels.items():
+                logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _interrupt_on_sigterm() -> Iterator[None]:
+    def interrupt(*_: Any) -> NoReturn:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

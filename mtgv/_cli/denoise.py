@@ -1,0 +1,108 @@
+"""`mtgv denoise IN OUT`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+from mtgv.io import denoise_file
+from mtgv.io._lookup import FORMATS
+
+_EXAMPLES = """\
+manifolds:
+  circle            angles in radians, or complex numbers; circle:degrees; circle:LO..HI
+  sphere            unit vectors; sphere:keep-length for colour and flow
+  axis              directions without a sign, such as fibres
+  spd               tensors as matrices; six components: spd:fsl, spd:mrtrix, spd:nifti
+  rotation          matrices; rotation:wxyz, rotation:xyzw, rotation:rotvec
+  euclidean         plain numbers; euclidean:vectors
+
+examples:
+  mtgv denoise ifg.int filtered.tif --weights coherence.cor --plot ifg.png
+  mtgv denoise phase.npy smooth.npy --manifold circle
+  mtgv denoise station.nc smooth.nc --var wind_direction
+  mtgv denoise dwi.nii.gz tensors.nii.gz --bval dwi.bval --bvec dwi.bvec --mask brain.nii.gz
+  mtgv denoise stack.zarr smooth.zarr --var phase --dim y,x --resume
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "denoise",
+        help="denoise a file",
+        usage="mtgv denoise IN OUT [options]",
+        description="Write OUT with everything IN holds, and the chosen variable or columns denoised.\n"
+        f"The format follows the file name: {', '.join(entry.title for entry in FORMATS)}.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        argument_default=argparse.SUPPRESS,  # the defaults are those of denoise_file
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("source", metavar="IN", help="the file to read; it is never changed")
+    parser.add_argument("target", metavar="OUT", help="the file to write")
+
+    add = parser.add_argument_group("what to denoise").add_argument
+    add("--manifold", metavar="M", help="see below; inferred for complex data, angular units and tensors")
+    add("--var", metavar="NAME[,NAME...]", help="variables, columns or bands (default: the only candidate)")
+    add("--dim", metavar="D[,D...]", help="the 1 to 3 coupled dimensions; the others are a batch")
+    add("--components", metavar="D[,D]", help="the dimensions of a vector or matrix (default: the last)")
+    add("--spacing", metavar="H[,H...]", type=_numbers, help="grid step per coupled dimension")
+    add("--weights", metavar="FILE", help="trust per sample, such as coherence: a file, or a variable of IN")
+    add("--mask", metavar="FILE", help="samples where it is 0 stay as they are: a file, or a variable of IN")
+    add("--inpaint", action="store_true", help="fill samples that hold no data")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--r", type=_strength, help="strength; larger smooths more (default: auto, from the noise)")
+    add("--s", type=_number, help="balance in (0, 1): small keeps jumps, large curvature (default: 0.3)")
+    add("--tune", action="store_true", help="choose r and s from the data; slower")
+    add("--alpha1", metavar="A", type=_number, help="first-order weight, in the place of r and s")
+    add("--alpha0", metavar="A", type=_number, help="second-order weight, in the place of r and s")
+    add("--model", metavar="M", help="tgv (default), tgv-pt, tv, tv2 or tv+tv2")
+    add("--p", type=int, choices=(1, 2), help="pointwise norm: 1 (default), or 2 for isotropic")
+
+    add = parser.add_argument_group("solver").add_argument
+    add("--solver", metavar="NAME", help="primal-dual (default) or cppa")
+    add("--tol", type=_number, help="stopping tolerance; 0 runs exactly --max-iter iterations")
+    add("--max-iter", metavar="N", type=int, help="most iterations")
+    add("--workers", metavar="N", type=int, help="threads (default: all usable cores)")
+
+    add = parser.add_argument_group("large inputs").add_argument
+    add("--chunks", metavar="N", type=int, help="stream in tiles of side N (default: by size)")
+    add("--halo", metavar="N", type=int, help="overlap of tiles, in samples")
+    add("--scheduler", metavar="ADDRESS", help="solve the tiles on this dask.distributed cluster")
+    add("--resume", action="store_true", help="continue an interrupted run whose OUT is zarr")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--plot", metavar="FILE", help="draw before, after and residual (.png, .pdf, .svg)")
+    add("--overwrite", action="store_true", help="replace OUT and the plot if they exist")
+    add("--quiet", action="store_true", help="no progress bar and no summary")
+
+    for entry in FORMATS:
+        add = parser.add_argument_group(f"{entry.title} files").add_argument
+        for option in entry.options:
+            flag = "--" + option.name.replace("_", "-")
+            add(flag, metavar=option.metavar, type=option.parse, help=option.help.replace("%", "%%"))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    options = {key: value for key, value in vars(arguments).items() if key not in ("run", "traceback")}
+    quiet = options.pop("quiet", False)
+    report = denoise_file(**options, progress=not quiet)
+    if not quiet:
+        print(report, file=sys.stderr)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.5") from None
+
+
+def _strength(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else _number(text)
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(_number, text.split(",")))

@@ -1,0 +1,52 @@
+"""The picture of a run: before, after and residual."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from mtgv._extras import require
+from mtgv.io._solving import Task
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".webp")
+# Of a streamed array only the middle is drawn, since it has to be solved again.
+_STREAMED_SIDE = {1: 2**17, 2: 1024, 3: 96}
+
+
+def checked_path(given: str | os.PathLike[str], target: Path | None = None) -> Path:
+    """Refuse, before anything is solved, a picture that cannot be drawn."""
+    path = Path(given).expanduser()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"the name of the plot, {path}, must end in one of {', '.join(_SUFFIXES)}")
+    if target and target.resolve() in (path.resolve(), *path.resolve().parents):
+        raise ValueError(f"the plot {path} would be written over or into OUT: choose another name")
+    require("matplotlib", "plot")
+    return path
+
+
+def draw(tasks: Sequence[Task], path: Path) -> list[str]:
+    """Draw the first field, and return notes on what was left out."""
+    from mtgv import plot
+
+    task = tasks[0]
+    sizes = task.before.sizes
+    batch = {dim: sizes[dim] // 2 for dim in task.grid if dim not in task.coupled}
+    window = {}
+    if task.after.chunks is not None:
+        side = _STREAMED_SIDE[len(task.coupled)]
+        starts = {dim: (sizes[dim] - side) // 2 for dim in task.coupled if sizes[dim] > side}
+        window = {dim: slice(start, start + side) for dim, start in starts.items()}
+    places = [f"{dim} = {index}" for dim, index in batch.items() if sizes[dim] > 1]
+    places += [f"{dim} = {part.start}..{part.stop - 1}" for dim, part in window.items()]
+    title = ", ".join([task.field.name, *places])
+    before, after = (array.isel(batch | window).compute() for array in (task.before, task.after))
+    x = None
+    if len(task.coupled) == 1:
+        (dim,) = task.coupled
+        if task.field.x is not None:
+            x = task.field.x[window.get(dim, slice(None))]
+        elif dim in before.coords and before[dim].dtype.kind in "iufM":
+            x = before[dim].values
+    plot.compare(before, after, task.manifold, title=title, x=x).savefig(path, dpi=150)
+    return [f"the plot shows {title}"] if places or len(tasks) > 1 else []

@@ -1,0 +1,40 @@
+"""What the formats need to know of a manifold, which the user may not have named."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from mtgv._manifolds import manifold as look_up
+from mtgv._manifolds.circle import Circle
+
+
+def split_name(manifold: str | None) -> tuple[str | None, str]:
+    """Name and layout, with aliases resolved."""
+    found = look_up(manifold) if manifold else None
+    return (found.name, found.layout) if found else (None, "")
+
+
+def point_ndim(manifold: str | None) -> int:
+    return look_up(manifold).point_ndim if manifold else 0
+
+
+def period_of(manifold: str | None) -> float | None:
+    """The period of angles, in their own unit; None for points of any other kind."""
+    found = look_up(manifold) if manifold else None
+    return found._period if isinstance(found, Circle) else None
+
+
+def integer_phase(manifold: str | None, dtype: np.dtype) -> str | None:
+    """Integer pixels are never radians: with a plain `circle`, their whole range is one turn."""
+    if dtype.kind in "iu" and dtype.itemsize <= 2 and split_name(manifold) == ("circle", ""):
+        return f"circle:{np.iinfo(dtype).min}..{np.iinfo(dtype).max + 1}"
+    return manifold
+
+
+def inferred_manifold(array: xr.DataArray) -> str | None:
+    """The manifold, where the type or the units leave no choice."""
+    units = str(array.attrs.get("units"))
+    if array.dtype.kind == "c" or units.startswith("rad"):
+        return "circle"
+    return "circle:degrees" if units in ("degree", "degrees", "deg") else None

@@ -1,0 +1,132 @@
+"""How a file stores numbers: packing, fill values and valid ranges, for every format that has them."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+# Integers keep an angle only if they resolve it at least as finely as 8-bit hue does.
+_FEWEST_STEPS = 180
+
+
+@dataclasses.dataclass(frozen=True)
+class Storage:
+    """value = stored * scale + offset. `fills` and `valid` are in stored units."""
+
+    dtype: np.dtype
+    scale: float = 1.0
+    offset: float = 0.0
+    fills: tuple[float, ...] = ()
+    valid: tuple[float, float] = (-np.inf, np.inf)
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        """The floating-point type that holds every stored number."""
+        return np.result_type(self.dtype, np.float32)
+
+    @property
+    def is_packed(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    def decode(self, stored: np.ndarray) -> np.ndarray:
+        """The values, with NaN where there is no data."""
+        values = stored.astype(self.value_dtype)
+        if self.is_packed:
+            values = (stored * np.float64(self.scale) + self.offset).astype(self.value_dtype)
+        missing = (stored.real < self.valid[0]) | (stored.real > self.valid[1])
+        for fill in self.fills:
+            # GDAL goes by the real part, but with a fill of 0 a purely imaginary sample is plainly data.
+            missing |= (stored if fill == 0 else stored.real) == self._as_stored(fill)
+        return np.where(missing, np.nan, values).astype(self.value_dtype, copy=False)
+
+    def for_results(self, period: float | None) -> Storage:
+        """This storage if it can hold any result, else one of unpacked floats.
+
+        Integers would round vectors and tensors and clip at the input's extremes, so they stay only
+        for angles (of this `period`) when they span the whole circle.
+        """
+        if self.dtype.kind in "fc":
+            return self
+        if period is not None:
+            steps, limits = period / abs(self.scale), np.iinfo(self.dtype)
+            if _FEWEST_STEPS - 0.5 <= steps <= limits.max - limits.min + 2:
+                return self
+        low, high = sorted(bound * self.scale + self.offset for bound in self.valid)
+        return Storage(self.value_dtype, fills=self.fills, valid=(low, high))
+
+    def encode(self, values: np.ndarray, period: float | None = None) -> np.ndarray:
+        """The stored numbers nearest to `values` that read back as data; NaN becomes the first fill."""
+        missing = np.isnan(values)
+        exact = np.where(missing, 0, values)
+        if self.is_packed or self.dtype.kind in "iu":
+            exact = (exact - np.float64(self.offset)) / self.scale
+        if self.dtype.kind != "c":
+            exact = self._into_range(exact, period and period / abs(self.scale))
+        if self.dtype.kind in "iu":
+            stored = self._round_past_fills(exact).astype(self.dtype)
+        else:
+            stored = self._nudge_off_fills(exact.astype(self.dtype))
+        blank = self.fills[0] if self.fills else np.nan if self.dtype.kind in "fc" else 0
+        stored[missing] = blank
+        return stored
+
+    def update(self, stored: np.ndarray, values: np.ndarray, period: float | None = None) -> np.ndarray:
+        """`stored` with `values` in its place, bit for bit the same where they bring nothing new."""
+        untouched = np.isnan(values) | (values == self.decode(stored))
+        return np.where(untouched, stored, self.encode(values, period)).astype(self.dtype, copy=False)
+
+    def _as_stored(self, number: float) -> Any:
+        if self.dtype.kind in "iu":
+            return number
+        with np.errstate(over="ignore"):
+            return np.finfo(self.dtype).dtype.type(number)
+
+    def _bounds(self) -> tuple[float, float]:
+        if self.dtype.kind not in "iu":
+            return self.valid
+        limits = np.iinfo(self.dtype)
+        return max(np.ceil(self.valid[0]), limits.min), min(np.floor(self.valid[1]), limits.max)
+
+    def _into_range(self, exact: np.ndarray, period: float | None) -> np.ndarray:
+        low, high = self._bounds()
+        if period:
+            # An angle outside the range has an equal one inside it, or is nearest to one of its ends.
+            slack = max(0.0, period - (high - low)) / 2
+            start = low - slack if np.isfinite(low) else high - period
+            outside = (exact < low - slack) | (exact > high + slack)
+            if outside.any():
+                turns = np.where(exact > high, np.ceil((exact - high - slack) / period), 0)
+                turns = np.where(exact < low, np.floor((exact - start) / period), turns)
+                exact = np.where(outside, exact - turns * period, exact)
+        return np.clip(exact, low, high)
+
+    def _round_past_fills(self, exact: np.ndarray) -> np.ndarray:
+        low, high = self._bounds()
+        rounded = np.rint(exact)
+        for fill in self.fills:
+            below, above = fill - 1, fill + 1
+            while below in self.fills:
+                below -= 1
+            while above in self.fills:
+                above += 1
+            upwards = (above <= high) & ((above - exact <= exact - below) | (below < low))
+            rounded = np.where(rounded == fill, np.where(upwards, above, below), rounded)
+        return rounded
+
+    def _nudge_off_fills(self, stored: np.ndarray) -> np.ndarray:
+        limits = np.finfo(self.dtype)
+        for fill in self.fills:
+            # GDAL takes all within a few units in the last place of a float32 for the fill.
+            margin = max(abs(fill) * 1e-6, float(limits.tiny) * 4)
+            if abs(fill) < float(limits.max) / 4:
+                direction = 1 if fill + margin <= self.valid[1] else -1
+                stored.real[np.abs(stored.real - fill) < margin] = fill + direction * margin
+        return stored
+
+
+def restore(source: Storage, period: float | None, stored: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What to write in the place of `stored`, in the storage `source.for_results(period)`."""
+    target = source.for_results(period)
+    return source.update(stored, values, period) if target is source else target.encode(values, period)
