@@ -1,0 +1,72 @@
+"""What the names and units in a header say."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from mtgv.io._tables.text import plain
+
+_BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
+_DEGREES = (
+    r"°|(?:deg|degs|degrees?|grad|degrés?|grados|gradi|°)[ _.]?(?:t|n|m|true|north|mag|magnetic|from north)?"
+)
+_RADIANS = r"rad|rads|radians?"
+_UNIT = re.compile(
+    rf"{_DEGREES}|{_RADIANS}|[(\[].*[)\]]|.{{0,6}}[/%°^].{{0,6}}|-+|units?|[mµμnck]?[ms]|ft|n?mi|sec|seconds?"
+    r"|min|h|hr|yr|mo|dy|mn|utc|[hk]?pa|mbar|mb|deg ?[cfk]|[ckgv]|volts|kn|kts?|knots|mph|m s-1|meters"
+    r"|[ymdh:/. s-]{6,}"
+    r"|ts|rn|avg|smp|max|tot|std|wvc"  # the third and fourth line of a Campbell logger's file
+)
+_DIRECTION = re.compile(r"dir|richtung|heading|bearing|azimuth|course|angle|phase|yaw|^m?wd(?![a-z])")
+_POSITION = re.compile(r"(?<![a-z])(lat|lon|lng|latitude|longitude)(?![a-z])")
+
+
+def key(name: str) -> str:
+    """`name` without what people vary: letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", plain(name).casefold())
+
+
+def without_unit(name: str) -> str:
+    """`name` without a unit in brackets. An index, as in q[0], stays."""
+    unit = _BRACKETED.search(name)
+    return name[: unit.start()] if unit and unit.start() and not unit[1].isdigit() else name
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    filled = [cell.lower() for cell in cells if cell]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)
+
+
+def angle_unit(name: str, unit: str) -> str | None:
+    """ "degrees" or "radians", if the units row or the end of the name says so."""
+    bracketed = _BRACKETED.search(name)
+    last_word = re.split(r"[\s_.,-]+|(?<=[a-z])(?=[A-Z°])", name)[1:][-1:]
+    for text in [unit.strip("()[] "), *([bracketed[1].strip()] if bracketed else last_word)]:
+        if re.fullmatch(_DEGREES, text.lower()):
+            return "degrees"
+        # At the end of a name, "rad" is as often radiation.
+        if re.fullmatch(_RADIANS, text.lower()) and (text not in last_word or is_direction(name)):
+            return "radians"
+    return None
+
+
+def is_direction(name: str) -> bool:
+    return bool(_DIRECTION.search(name.lower()))
+
+
+def is_position(name: str) -> bool:
+    return bool(_POSITION.search(name.lower()))
+
+
+def component_groups(names: dict[int, str], parts: Sequence[str]) -> list[list[int]]:
+    """The sets of columns whose names differ only in ending, or beginning, with `parts`; in that order."""
+    stems: dict[tuple[str, bool], dict[str, int]] = {}
+    for column, name in names.items():
+        word = re.sub("(real|scalar)$", "w", key(without_unit(name)))
+        for part in parts:
+            if word.endswith(part):
+                stems.setdefault((word.removesuffix(part), True), {})[part] = column
+            if word.startswith(part) and word != part:
+                stems.setdefault((word.removeprefix(part), False), {})[part] = column
+    return [[found[part] for part in parts] for found in stems.values() if len(found) == len(parts)]

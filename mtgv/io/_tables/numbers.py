@@ -1,0 +1,170 @@
+"""Numbers as people write them: reading a column, and writing more of the same."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+import numpy as np
+
+_MISSING = frozenset(
+    {"", "-", "--", "---", "----", ".", "?", "\N{EN DASH}", "\N{EM DASH}", "\\n", "m", "mm", "na", "n/a"}
+    | {"n.a.", "<na>", "nan", "-nan", "+nan", "-nan(ind)", "nat", "nd", "null", "none", "nil", "missing"}
+)
+_MISSING_PATTERN = re.compile(r"#(n/a|nv|[a-z/0]+[!?])|/{2,}|\*+")  # spreadsheet errors, WMO, Fortran
+_GROUPING = {".": ",' ", ",": ".' "}
+_PATTERNS = {
+    mark: re.compile(
+        rf"(?P<sign>[-+]?)(?=[{mark}]?[0-9])"
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{groups}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*)"
+        rf"(?:[{mark}](?P<fraction>[0-9]*))?"
+        r"(?:(?P<letter>[eEdD])(?P<power>[-+]?[0-9]{{1,3}}))?(?P<unit> ?[°%])?"
+    )
+    for mark, groups in _GROUPING.items()
+}
+_NINES = re.compile(r"-?99+(\.9*|\.0|\.25)")
+_MOST_ADDED_DECIMALS = 3
+
+
+class CellError(ValueError):
+    """A cell that cannot be read. The table adds its line and its text to the message."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+def is_missing(cell: str) -> bool:
+    word = cell.lower()
+    return word in _MISSING or bool(_MISSING_PATTERN.fullmatch(word))
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is surely one number: "10 350" might be two."""
+    return any(
+        (match := pattern.fullmatch(cell)) and (match["group"] != " " or match["fraction"] is not None)
+        for pattern in _PATTERNS.values()
+    )
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, from the first cell that can be read in one way only."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def parse(cells: Sequence[str], mark: str, missing: Collection[str] = ()) -> np.ndarray:
+    """The values of `cells`; NaN for the usual words for no data and for the words and numbers `missing`."""
+    values = np.full(len(cells), np.nan)
+    words = {word.lower() for word in missing}
+    for row, cell in enumerate(cells):
+        value = _value(cell, mark)
+        if value is not None and math.isfinite(value):
+            values[row] = value
+        elif not (is_missing(cell) or cell.lower() in words):
+            if value is None and is_number(cell):
+                raise CellError(row, f"does not have the decimal mark {mark!r}: use one mark in the column")
+            raise CellError(
+                row, f"is not a finite number: correct it or, if it means no data, add --missing={cell!r}"
+            )
+    codes = [_value(word, ".") for word in missing]
+    values[np.isin(values, [code for code in codes if code is not None])] = np.nan
+    return values
+
+
+def _value(cell: str, mark: str) -> float | None:
+    match = _PATTERNS[mark].fullmatch(cell)
+    if not match:
+        return None
+    sign, whole, group, fraction, letter, power, unit = match.groups()
+    if mark == "." and not (group or letter or unit):
+        return float(cell)
+    return float(f"{sign}0{whole.replace(group or ' ', '')}.{fraction or 0}e{power or 0}")
+
+
+def missing_codes(values: np.ndarray, is_possible: Callable[[float], bool] | None = None) -> list[float]:
+    """The values such as 999 or -9999.9 that cannot be measurements.
+
+    `is_possible` tells so for an angle. Otherwise a code is known by lying far from all the other values.
+    """
+    distinct = np.unique(values[np.isfinite(values)])
+    ends = np.unique(np.concatenate([distinct[:4], distinct[-4:]]))
+    suspects = [float(value) for value in ends if _NINES.fullmatch(repr(float(value)))]
+    others = distinct[~np.isin(distinct, suspects)]
+
+    def is_code(value: float) -> bool:
+        if is_possible and not is_possible(value):
+            return True
+        if not others.size:
+            return not is_possible and abs(value) >= 999
+        if value < 0 <= others[0]:
+            return True
+        distance = max(others[0] - value, value - others[-1])
+        return not is_possible and distance > max(others[-1] - others[0], abs(value) / 2)
+
+    return list(filter(is_code, suspects))
+
+
+@dataclasses.dataclass(frozen=True)
+class Style:
+    """The way a column writes its numbers."""
+
+    mark: str = "."
+    decimals: int = 0
+    letter: str = ""  # of the exponent, if the column uses one
+    group: str = ""
+    digits: int = 1  # before the mark, filled with zeros as in 005
+    plus: bool = False
+    unit: str = ""
+
+    @classmethod
+    def of(cls, cells: Iterable[str], mark: str) -> Style:
+        matches = [match for cell in cells if (match := _PATTERNS[mark].fullmatch(cell))]
+        if not matches:
+            return cls(mark)
+        letters = [match["letter"] for match in matches if match["letter"]]
+        letter = letters[0] if 2 * len(letters) > len(matches) else ""
+        decimals = [len(m["fraction"] or "") - (0 if letter else int(m["power"] or 0)) for m in matches]
+        signs = {match["sign"] for match in matches}
+        return cls(
+            mark,
+            max(0, *decimals),
+            letter,
+            next((match["group"] for match in matches if match["group"]), ""),
+            max((len(m["whole"]) for m in matches if m["whole"].startswith("0")), default=1),
+            signs >= {"+"} and sum(m["sign"] != "" for m in matches) > len(matches) / 2,
+            matches[0]["unit"] or "",
+        )
+
+    def resolving(self, change: float, size: float) -> Style:
+        """With the decimals that values of this `size` need, so that rounding does not undo a `change`.
+
+        A last digit worth a third of the change adds under 1% to its square.
+        """
+        if not change > 0:
+            return self
+        scale = 10.0 ** math.floor(math.log10(size)) if self.letter and size > 0 else 1.0
+        needed = math.ceil(math.log10(3 * scale) - math.log10(change))
+        if needed > self.decimals + _MOST_ADDED_DECIMALS:  # the data were clean, and stay as they look
+            return self
+        return dataclasses.replace(self, decimals=max(self.decimals, needed))
+
+    def format(self, value: float) -> str:
+        sign = "+" if self.plus else ""
+        if self.letter:
+            text = f"{value:{sign}z.{self.decimals}e}".replace("e", self.letter)
+        elif value and self.decimals + math.log10(abs(value)) > 16:  # more digits than a double has
+            text = np.format_float_positional(value, trim="0", sign=self.plus)
+        else:
+            text = f"{value:{sign}z{',' if self.group else ''}.{self.decimals}f}"
+            if self.digits > 1:
+                text = re.sub("[0-9]+", lambda whole: whole[0].zfill(self.digits), text, count=1)
+        if self.group or self.mark != ".":
+            text = text.translate({ord(","): self.group, ord("."): self.mark})
+        return text + self.unit

@@ -1,0 +1,250 @@
+"""A table's columns by name, as text and as numbers."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import difflib
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mtgv.io._tables import names, ndbc, numbers
+from mtgv.io._tables.cells import Kind, comment_text, content, split_lines
+from mtgv.io._tables.layout import find_layout
+from mtgv.io._tables.rows import Body
+from mtgv.io._tables.text import read_text, spellings
+
+_TUM_NAMES = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
+_MOST_LISTED = 30
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """What the user has said about the table. None leaves a matter to be found out."""
+
+    time_column: tuple[str, ...] | None = None  # empty: file order
+    date_order: str | None = None
+    time_zone: str | None = None
+    group_by: tuple[str, ...] = ()
+    missing: tuple[str, ...] | None = None
+    separator: str | None = None
+    decimal_mark: str | None = None
+    header_line: int | None = None
+    encoding: str | None = None
+    decimals: int | None = None
+
+
+class Table:
+    """A file with a table in it. Rows and columns are counted from 0, and in messages from 1."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self.path, self.settings = path, settings
+        text, self.encoding = read_text(path, settings.encoding)
+        lines = split_lines(text)
+        layout = find_layout(lines, settings.separator, settings.header_line)
+        if layout is None:
+            raise ValueError(
+                f"{path} has no rows of numbers: it holds only a header or text, or its cells are "
+                "separated in an unusual way, which --separator can name"
+            )
+        if settings.header_line and not layout.header:
+            raise ValueError(f"{path} has no names on line {settings.header_line}: correct --header-line")
+        self.layout = layout
+        self.records = layout.splitter.records(lines)
+        try:
+            self.body = Body(self.records, layout)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        if not self.body.lines:
+            raise ValueError(f"{path} has no rows below its header")
+        self.kinds = _padded(layout.kinds, self.body.width, Kind.MISSING)
+        self.units = _padded(layout.units, self.body.width, "")
+        self.names = _padded(layout.header.cells if layout.header else [], self.body.width, "")
+        self.is_ndbc = ndbc.is_header(self.names)
+        self.is_tum = self._looks_like_tum()
+        if self.is_tum:
+            self.names = list(_TUM_NAMES)
+        self.notes: list[str] = []
+        self._cells: dict[int, list[str]] = {}
+
+    def __len__(self) -> int:
+        return len(self.body.lines)
+
+    def label(self, column: int) -> str:
+        """What a user can call a column by."""
+        name = self.names[column]
+        return " ".join(name.split()) if name and self.names.count(name) == 1 else str(column + 1)
+
+    def listing(self, columns: Iterable[int], separator: str = ", ") -> str:
+        labels = [self.label(column) for column in columns]
+        return separator.join(labels[:_MOST_LISTED] + ["..."] * (len(labels) > _MOST_LISTED))
+
+    def find(self, name: str) -> int | None:
+        """The column of this name, however it is typed, or of this number."""
+        if name not in self.names and name.isdecimal():
+            return int(name) - 1 if 1 <= int(name) <= len(self.names) else None
+        matches = [column for column, own in enumerate(self.names) if own == name]
+        for keys in self._keys:
+            matches = matches or keys.get(names.key(name), [])
+        if len(matches) > 1:
+            numbered = " or ".join(str(column + 1) for column in matches)
+            raise ValueError(f"{self.path} has several columns named {name!r}: give the number, {numbered}")
+        if not matches and self.is_ndbc and name.lower() in ndbc.WIND_DIRECTIONS:
+            return self.wind_direction()
+        return matches[0] if matches else None
+
+    def require(self, wanted: Iterable[str]) -> list[int]:
+        """The columns of these names. A list that was cut at a comma within a name is mended."""
+        columns, rest = [], list(wanted)
+        while rest:
+            name = rest.pop(0)
+            column = self.find(name)
+            if column is None and rest and (column := self.find(f"{name},{rest[0]}")) is not None:
+                del rest[0]
+            if column is None:
+                raise ValueError(f"{self.path} has no column {name!r}: {self._advice(name)}")
+            columns.append(column)
+        return columns
+
+    def wind_direction(self) -> int | None:
+        return next((n for n, name in enumerate(self.names) if name.lower() in ndbc.WIND_DIRECTIONS), None)
+
+    def load(self, columns: Iterable[int]) -> None:
+        """Read several columns in one pass over the rows."""
+        fresh: dict[int, list[str]] = {column: [] for column in columns if column not in self._cells}
+        for line in self.body.lines if fresh else ():
+            pieces = self.body.pieces(line)
+            for column, cells in fresh.items():
+                cells.append(content(pieces[column]) if column < len(pieces) else "")
+        self._cells.update(fresh)
+
+    def cells(self, column: int) -> list[str]:
+        self.load([column])
+        return self._cells[column]
+
+    def sample(self, column: int) -> list[str]:
+        """Some cells from all over a column."""
+        rows = self.layout.sample
+        return [
+            row.cells[column] for row in rows if column < len(row.cells) and row.line >= self.layout.first
+        ]
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column's values, with NaN for words that mean no data and for the codes of --missing."""
+        with self.blaming(column):
+            return numbers.parse(self.cells(column), self.decimal_mark(column), self.settings.missing or ())
+
+    def measurements(self, column: int, is_possible: Callable[[float], bool] | None = None) -> np.ndarray:
+        """As `numbers`, and with NaN for codes such as 999 too."""
+        values = self.numbers(column)
+        code = ndbc.MISSING_CODES.get(self.names[column].lower()) if self.is_ndbc else None
+        if code:
+            values[values == code] = np.nan
+        elif self.settings.missing != ():
+            for code in numbers.missing_codes(values, is_possible):
+                found = values == code
+                values[found] = np.nan
+                self.note(
+                    f"{self.label(column)}: {code:g} taken for no data in {counted(found.sum(), 'row')}"
+                )
+        return values
+
+    def decimal_mark(self, column: int) -> str:
+        """A column's decimal mark: from its own cells, or else from the other columns."""
+        cells = self.cells(column)
+        mark = self.settings.decimal_mark or numbers.decimal_mark(cells) or self._common_mark
+        if mark:
+            return mark
+        doubtful = ",." if self.layout.splitter.separator == ";" else ","
+        for row, cell in enumerate(cells):
+            if any(mark in cell for mark in doubtful) and numbers.is_number(cell):
+                raise self.error(
+                    row,
+                    column,
+                    "may have a decimal mark or a thousands mark: add --decimal-mark point or comma",
+                )
+        return "."
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def error(self, row: int, column: int, problem: str) -> ValueError:
+        cell = self.cells(column)[row]
+        where = f"{self.path}, line {self.body.lines[row] + 1}, column {self.label(column)}"
+        return ValueError(f"{where}: {cell[:60]!r} {problem}")
+
+    @contextlib.contextmanager
+    def blaming(self, column: int) -> Iterator[None]:
+        try:
+            yield
+        except numbers.CellError as error:
+            raise self.error(error.row, column, str(error)) from None
+
+    @functools.cached_property
+    def _common_mark(self) -> str | None:
+        columns = [column for column, found in enumerate(self.kinds) if found is Kind.NUMBER]
+        marks = {numbers.decimal_mark(self.sample(column)) for column in columns} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+    @functools.cached_property
+    def _keys(self) -> list[dict[str, list[int]]]:
+        """Columns by the keys of their names, then without units, then as read in other code pages."""
+        raw: list[str] = []
+        if header := self.layout.header:
+            record = self.records[header.line]
+            raw = self.layout.splitter.split(comment_text(record) or record)
+        levels = (
+            [[name] for name in self.names],
+            [[names.without_unit(name)] for name in self.names],
+            [[*spellings(name), *map(names.without_unit, spellings(name))] for name in raw]
+            * (len(raw) == len(self.names)),
+        )
+        tables: list[dict[str, list[int]]] = [{} for _ in levels]
+        for table, level in zip(tables, levels):
+            for column, variants in enumerate(level):
+                for key in set(map(names.key, variants)) - {""}:
+                    table.setdefault(key, []).append(column)
+        return tables
+
+    def _advice(self, name: str) -> str:
+        width = len(self.names)
+        if any(self.names):
+            close = difflib.get_close_matches(name.lower(), [own.lower() for own in self.names], 1)
+            guess = [own for own in self.names if own.lower() in close]
+            question = f"did you mean {guess[0]!r}? " if guess else ""
+            return f"{question}Its columns are {self.listing(range(width))}"
+        advice = f"give a number from 1 to {width}"
+        if misfit := self.layout.misfit:
+            return f"line {misfit.line + 1} has {len(misfit.cells)} names for {width} columns, so {advice}"
+        return f"it has no header, so {advice}"
+
+    def _looks_like_tum(self) -> bool:
+        """Eight numbers between spaces, the last four of length 1, and no header that says otherwise."""
+        header = self.layout.header
+        if self.kinds != [Kind.NUMBER] * 8 or not self.layout.splitter.is_spaced:
+            return False
+        if header and (not header.is_comment or names.component_groups(dict(enumerate(self.names)), "xyz")):
+            return False
+        try:
+            rows = np.array([row.cells for row in self.layout.sample if self.layout.fits(row)], float)
+        except ValueError:
+            return False
+        return rows.size > 0 and has_unit_length(rows[:, 4:])
+
+
+def has_unit_length(vectors: np.ndarray) -> bool:
+    lengths = np.linalg.norm(vectors, axis=1)
+    lengths = lengths[lengths > 0]
+    return lengths.size > 0 and bool(np.median(abs(lengths - 1)) < 0.02)
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count} {noun}{'s' * bool(count != 1)}"
+
+
+def _padded(items: list, length: int, filler: object) -> list:
+    return (items + [filler] * length)[:length]
