@@ -16,7 +16,9 @@ def lines(samples: Samples, length: int) -> Iterator[list[Vector]]:
         parts = [along(axis, k, k + 1 - length or None) for k in range(length)]
         if known.shape[axis] >= length:
             complete = np.logical_and.reduce([known[part] for part in parts])
-            yield [Vector(plane[part][complete].astype(np.float64) for plane in samples.planes) for part in parts]
+            yield [
+                Vector(plane[part][complete].astype(np.float64) for plane in samples.planes) for part in parts
+            ]
 
 
 def first_differences(samples: Samples) -> np.ndarray:
@@ -25,4 +27,6 @@ def first_differences(samples: Samples) -> np.ndarray:
 
 def second_differences(samples: Samples) -> np.ndarray:
     geometry = samples.geometry
-    return np.concatenate([geometry.distance(c, geometry.reflect(a, b, b)) for a, b, c in lines(samples, 3)] or [[]])
+    return np.concatenate(
+        [geometry.distance(c, geometry.reflect(a, b, b)) for a, b, c in lines(samples, 3)] or [[]]
+    )

@@ -19,6 +19,7 @@ from .samples import Samples, unstack
 from .solution import Solution
 
 _SINGLE_IS_SAFE = 2e-4  # the largest rounding error of a point, relative to r
+_SINGLE_TOL = 1e-5  # rounding in single precision hides smaller changes of the energy
 
 
 @dataclass(frozen=True)
@@ -30,23 +31,32 @@ class Result:
     inpainted: np.ndarray
 
 
-def bytes_per_sample(manifold: Manifold, point_shape: tuple[int, ...], dtype: np.dtype, options: Options) -> float:
+def bytes_per_sample(
+    manifold: Manifold, point_shape: tuple[int, ...], dtype: np.dtype, options: Options
+) -> float:
     """The peak memory of a solve, for data that are computed in their own precision."""
     geometry, model = manifold.geometry(point_shape), Model(options.model, len(options.coupled))
     result = manifold._result_dtype(dtype)
     numbers = 1.15 * Planes(geometry, model).count + (model.fields + 1) * geometry.size + 3
-    return numbers * np.finfo(result).bits / 8 + 8 * geometry.size + math.prod(point_shape) * result.itemsize + 6
+    return (
+        numbers * np.finfo(result).bits / 8 + 8 * geometry.size + math.prod(point_shape) * result.itemsize + 6
+    )
 
 
-def _working_precision(geometry: Geometry, known: np.ndarray, dtype: np.dtype, strength: float) -> type:
-    if np.finfo(dtype).bits == 64 or not 1e-9 < strength < 1e9:
+def _working_precision(
+    geometry: Geometry, known: np.ndarray, dtype: np.dtype, strength: float, tol: float
+) -> type:
+    if np.finfo(dtype).bits == 64 or 0 < tol < _SINGLE_TOL or not 1e-9 < strength < 1e9:
         return np.float64
     rounding = np.finfo(np.float32).eps * geometry._rounding_scale(known)
     return np.float32 if rounding < _SINGLE_IS_SAFE * strength else np.float64
 
 
 def _bounding_box(inside: np.ndarray) -> tuple[slice, ...]:
-    spans = (np.flatnonzero(inside.any(axis=tuple(set(range(inside.ndim)) - {axis}))) for axis in range(inside.ndim))
+    spans = (
+        np.flatnonzero(inside.any(axis=tuple(set(range(inside.ndim)) - {axis})))
+        for axis in range(inside.ndim)
+    )
     return tuple(slice(span[0], span[-1] + 1) for span in spans)
 
 
@@ -57,7 +67,7 @@ def pose(samples: Samples, inside: np.ndarray, plan: Plan, dtype: np.dtype) -> t
     options, geometry, known = plan.options, samples.geometry, samples.known & inside
     complete = known.all()
     points = samples.planes if complete else samples.planes[:, known]
-    precision = _working_precision(geometry, points, dtype, plan.r / scale)
+    precision = _working_precision(geometry, points, dtype, plan.r / scale, options.tol)
     data = samples.planes.astype(precision, copy=not complete)
     if not complete:
         data[:, ~known] = points[:, :1]
@@ -86,7 +96,9 @@ def _run(options: Options) -> Iterator[Run]:
         yield replace(run, report=report)
 
 
-def execute(data: np.ndarray, samples: Samples, plan: Plan, *, end_points: bool = False, fixed: bool = False) -> Result:
+def execute(
+    data: np.ndarray, samples: Samples, plan: Plan, *, end_points: bool = False, fixed: bool = False
+) -> Result:
     """Solve for `samples`, which were read from `data`. Warnings are left to the caller."""
     options, grid = plan.options, samples.status.shape
     dtype = samples.manifold._result_dtype(data.dtype)

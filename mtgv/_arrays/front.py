@@ -22,7 +22,9 @@ def as_array(data: Any) -> np.ndarray:
     return data if np.ma.isMaskedArray(data) else np.asarray(data)
 
 
-def prepare(data: Any, manifold: str | Manifold, given: dict[str, Any]) -> tuple[np.ndarray, Samples, Options]:
+def prepare(
+    data: Any, manifold: str | Manifold, given: dict[str, Any]
+) -> tuple[np.ndarray, Samples, Options]:
     """Check the input, cheapest checks first, and read it."""
     manifold = look_up(manifold)
     if not isinstance(getattr(data, "dtype", None), np.dtype):
@@ -35,7 +37,9 @@ def prepare(data: Any, manifold: str | Manifold, given: dict[str, Any]) -> tuple
     return data, Samples.read(data, manifold, given.get("weights"), given.get("mask")), options
 
 
-def solve_in_memory(data: Any, manifold: str | Manifold, given: dict[str, Any], **how: bool) -> tuple[Result, Plan]:
+def solve_in_memory(
+    data: Any, manifold: str | Manifold, given: dict[str, Any], **how: bool
+) -> tuple[Result, Plan]:
     """Settle, solve and warn; `how` goes to `execute`."""
     data, samples, options = prepare(data, manifold, given)
     plan = settle(pick_windows(samples, options.coupled), options)
@@ -129,4 +133,6 @@ def estimate_noise(
     """
     manifold, data = look_up(manifold), as_array(data)
     options = Options.parse(manifold.grid_shape(data.shape), axes=axes)
-    return noise_level(sound_samples(pick_windows(Samples.read(data, manifold, weights, mask), options.coupled)))
+    return noise_level(
+        sound_samples(pick_windows(Samples.read(data, manifold, weights, mask), options.coupled))
+    )

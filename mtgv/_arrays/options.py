@@ -51,7 +51,9 @@ class Options:
         for name in given:
             if name not in OPTION_NAMES:
                 close = difflib.get_close_matches(name, OPTION_NAMES, 1)
-                hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTION_NAMES)}"
+                hint = (
+                    f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTION_NAMES)}"
+                )
                 raise TypeError(f"unknown option {name!r}; {hint}")
         given = {name: value for name, value in given.items() if value is not None}
         axes = _axes(given.get("axes"), grid)
@@ -98,7 +100,9 @@ def _default_effort(solver: str, ndim: int) -> tuple[float, int]:
     return (1e-6, 200_000) if ndim == 1 else (1e-3, 20_000)
 
 
-def _strength(given: dict[str, Any], model: str) -> tuple[float | None, float, tuple[float, float] | None, str]:
+def _strength(
+    given: dict[str, Any], model: str
+) -> tuple[float | None, float, tuple[float, float] | None, str]:
     r = given.get("r", "auto")
     automatic = isinstance(r, str) and r == "auto"
     if "alpha1" not in given and "alpha0" not in given:
@@ -114,7 +118,8 @@ def _strength(given: dict[str, Any], model: str) -> tuple[float | None, float, t
     if not all(name in given for name in needed):
         raise ValueError(f"model {model!r} needs {' and '.join(needed)}; or give r and s instead")
     alpha1, alpha0 = (
-        _number(name, given[name], zero=model == "tv+tv2") if name in needed else 0.0 for name in ("alpha1", "alpha0")
+        _number(name, given[name], zero=model == "tv+tv2") if name in needed else 0.0
+        for name in ("alpha1", "alpha0")
     )
     if not alpha1 + alpha0:
         raise ValueError("alpha1 and alpha0 cannot both be 0")
@@ -159,7 +164,9 @@ def _axes(value: Any, grid: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(range(len(grid)))
     axes = [_count("each of axes", axis, -len(grid)) for axis in (value if np.ndim(value) else [value])]
     if any(axis >= len(grid) for axis in axes):
-        raise ValueError(f"axes={value} is out of range: the grid {grid} has {len(grid)} axes, and a point's own do not count")
+        raise ValueError(
+            f"axes={value} is out of range: the grid {grid} has {len(grid)} axes, and a point's own do not count"
+        )
     axes = [axis % len(grid) for axis in axes]
     if not 1 <= len(axes) <= 3 or len(set(axes)) < len(axes):
         raise ValueError(f"axes must name 1 to 3 different grid axes, not {value}")

@@ -23,7 +23,7 @@ class Plan:
 
     Attributes
     ----------
-    slope, roughness : mean lengths of first and second differences
+    slope, roughness : the mean length of first differences, and the root mean square of second ones
     weight : the mean weight of the samples in the data term
     flatness : measurements flatter than this are bad
     """
@@ -68,7 +68,7 @@ def settle(windows: list[Window], options: Options) -> Plan:
     sound = sound_samples(windows)
     some = sound[:_SCALE_WINDOWS]
     slope = _mean([first_differences(s) for s in some]) or _mean([_extent(s) for s in sound])
-    roughness = _mean([second_differences(s) for s in some])
+    roughness = _mean([second_differences(s) ** 2 for s in some]) ** 0.5
     weight = _mean([s.weights[s.known] for s in sound]) or 1.0
     r = options.r or weight * max(automatic_strength(sound, options), _NOISE_FREE * (slope or 1e-3))
     return Plan(options, r, slope, roughness, weight, clipping_threshold(windows))

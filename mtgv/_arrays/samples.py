@@ -34,7 +34,9 @@ class Samples:
         planes, status = manifold.decode(data)
         if keep is not None:
             status[~keep] = CUT
-        return cls(manifold, manifold.geometry(data.shape[len(grid) :]), planes, status, _weights(weights, grid))
+        return cls(
+            manifold, manifold.geometry(data.shape[len(grid) :]), planes, status, _weights(weights, grid)
+        )
 
     @property
     def known(self) -> np.ndarray:
@@ -47,7 +49,11 @@ class Samples:
 
     def stacked(self, axes: tuple[int, ...]) -> Samples:
         """On the solver's grid, (batch, *axes)."""
-        planes, status, weights = stack(self.planes, axes, 1), stack(self.status, axes), stack(self.weights, axes)
+        planes, status, weights = (
+            stack(self.planes, axes, 1),
+            stack(self.status, axes),
+            stack(self.weights, axes),
+        )
         return replace(self, planes=planes, status=status, weights=weights)
 
     def without_clipped(self, flatness: float) -> Samples:
@@ -82,7 +88,9 @@ def _in_short_gap(status: np.ndarray, axis: int) -> np.ndarray:
     from scipy import ndimage
 
     size = BRIDGED_GAP[status.ndim - 1] + 1
-    present = np.pad((status == DATA) | (status == BAD), [(size * (k == axis),) * 2 for k in range(status.ndim)])
+    present = np.pad(
+        (status == DATA) | (status == BAD), [(size * (k == axis),) * 2 for k in range(status.ndim)]
+    )
     closed = ndimage.minimum_filter1d(ndimage.maximum_filter1d(present, size, axis), size, axis)
     return closed[(*[slice(None)] * axis, slice(size, -size))]
 
@@ -90,7 +98,9 @@ def _in_short_gap(status: np.ndarray, axis: int) -> np.ndarray:
 def stack(array: np.ndarray, axes: tuple[int, ...], first: int = 0) -> np.ndarray:
     """Reshape the grid, which begins at the axis `first`, to (batch, *axes)."""
     moved = np.moveaxis(array, [first + axis for axis in axes], range(-len(axes), 0))
-    return moved.reshape(*moved.shape[:first], math.prod(moved.shape[first : -len(axes)]), *moved.shape[-len(axes) :])
+    return moved.reshape(
+        *moved.shape[:first], math.prod(moved.shape[first : -len(axes)]), *moved.shape[-len(axes) :]
+    )
 
 
 def unstack(array: np.ndarray, axes: tuple[int, ...], grid: tuple[int, ...]) -> np.ndarray:
@@ -111,12 +121,18 @@ def _on_grid(name: str, values: np.ndarray, grid: tuple[int, ...]) -> np.ndarray
 
 
 def _weights(weights: Any, grid: tuple[int, ...]) -> np.ndarray:
-    values = np.asarray(np.ma.filled(weights, 0) if np.ma.isMaskedArray(weights) else 1.0 if weights is None else weights)
+    values = np.asarray(
+        np.ma.filled(weights, 0) if np.ma.isMaskedArray(weights) else 1.0 if weights is None else weights
+    )
     if values.dtype.kind not in "fiub":
-        raise TypeError(f"weights must be real numbers, not of type {values.dtype}; for complex coherence pass its modulus")
+        raise TypeError(
+            f"weights must be real numbers, not of type {values.dtype}; for complex coherence pass its modulus"
+        )
     values = np.where(np.isnan(values), 0, values).astype(np.result_type(values.dtype, np.float32))
     if (values < 0).any() or np.isinf(values).any():
-        raise ValueError("weights must be finite and not negative; give weight 0 to a sample that is to be inpainted")
+        raise ValueError(
+            "weights must be finite and not negative; give weight 0 to a sample that is to be inpainted"
+        )
     return _on_grid("weights", values, grid)
 
 
@@ -125,5 +141,7 @@ def _mask(mask: Any, grid: tuple[int, ...]) -> np.ndarray:
     if values.dtype.kind not in "fiub":
         raise TypeError(f"mask must hold True and False, not values of type {values.dtype}")
     if values.dtype.kind == "f" and (values % 1 > 0).any():
-        raise ValueError("mask must hold True and False, not fractions; pass those as weights, or threshold them")
+        raise ValueError(
+            "mask must hold True and False, not fractions; pass those as weights, or threshold them"
+        )
     return _on_grid("mask", (values != 0) & ~np.isnan(values), grid)

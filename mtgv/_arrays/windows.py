@@ -69,7 +69,9 @@ def pick_windows(
 
 def _detached(samples: Samples) -> Samples:
     """A copy, since a view would keep a whole tile alive."""
-    return copy.deepcopy(samples, {id(samples.manifold): samples.manifold, id(samples.geometry): samples.geometry})
+    return copy.deepcopy(
+        samples, {id(samples.manifold): samples.manifold, id(samples.geometry): samples.geometry}
+    )
 
 
 def merge_windows(parts: Iterable[list[Window]]) -> list[Window]:

@@ -9,6 +9,8 @@ import numpy as np
 from .neighbours import along, local_sum
 
 import os
+
+
 def smooth_fringes(angles: np.ndarray, inside: np.ndarray) -> list[np.ndarray]:
     """The smoothed angles, then their end points along each coupled axis. A plane wave stays as it is."""
     phasors = np.empty(angles.shape, np.result_type(angles, np.complex64))

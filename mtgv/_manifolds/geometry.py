@@ -30,12 +30,15 @@ class Geometry:
         The dimension of the manifold.
     sectional_curvature : float or None
         The curvature, if it is constant.
+    origin : tuple of float or None
+        Any one point. Only `mtgv.testing` needs it, to draw others around it.
     """
 
     size: int
     tangent_size: int
     dim: int
     sectional_curvature: float | None = None
+    origin: tuple[float, ...] | None = None
 
     def exp(self, x: Vector, v: Vector) -> Vector:
         """The end of the geodesic that leaves `x` with velocity `v`."""
@@ -143,6 +146,14 @@ class Geometry:
         direct, of_step = self.exp_adjoint(middle, -self.log(middle, u), g)
         at_middle, at_u = self.log_adjoint(middle, u, -of_step)
         return at_u, *self.midpoint_adjoint(a, b, direct + at_middle)
+
+    def _curvature_bound(self) -> float:
+        """The largest absolute sectional curvature."""
+        return 1.0 if self.sectional_curvature is None else abs(self.sectional_curvature)
+
+    def _spreads(self) -> bool:
+        """Whether some geodesics may part faster than straight lines do."""
+        return self.sectional_curvature is None or self.sectional_curvature < 0
 
     # Facts about whole arrays of points, with the coordinates first
 

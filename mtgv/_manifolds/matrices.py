@@ -125,7 +125,11 @@ def _deflating_basis(s: Matrix) -> list[Vector]:
     longest = simd.where(simd.maximum(first[0], second[1]) > third[2], longest, third)
     x, y, z = longest * (simd.sign(longest[2]) / longest.norm())
     k = 1 / (1 + z)
-    return [Vector([x, y, z]), Vector([1 - x * x * k, -(x * y * k), -x]), Vector([-(x * y * k), 1 - y * y * k, -y])]
+    return [
+        Vector([x, y, z]),
+        Vector([1 - x * x * k, -(x * y * k), -x]),
+        Vector([-(x * y * k), 1 - y * y * k, -y]),
+    ]
 
 
 @subroutine

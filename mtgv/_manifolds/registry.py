@@ -23,7 +23,9 @@ def manifold(spec: str | Manifold) -> Manifold:
     if isinstance(spec, Manifold):
         return spec
     if not isinstance(spec, str):
-        raise TypeError(f"the manifold must be a name such as 'circle', not {spec!r}; known: {', '.join(names())}")
+        raise TypeError(
+            f"the manifold must be a name such as 'circle', not {spec!r}; known: {', '.join(names())}"
+        )
     name, _, layout = (part.strip() for part in spec.lower().partition(":"))
     factory = _factories.get(_ALIASES.get(name, name))
     if factory is None:

@@ -73,7 +73,9 @@ class SpdGeometry(Geometry):
 
     def exp(self, x: Vector, v: Vector) -> Vector:
         values, vectors = mat.eigen(_matrix(v))
-        return _point(product(mat.lower(x), scale_columns(vectors, [simd.exp(value / 2) for value in values])))
+        return _point(
+            product(mat.lower(x), scale_columns(vectors, [simd.exp(value / 2) for value in values]))
+        )
 
     def log(self, x: Vector, y: Vector) -> Vector:
         left, values, _ = _relative(x, y)
@@ -125,6 +127,9 @@ class SpdGeometry(Geometry):
         ab = product(_matrix(a), _matrix(b))
         half = product(mat.build(self.n, lambda i, j: 0.0 if i == j else ab[i][j] - ab[j][i]), _matrix(c))
         return _vector(mat.symmetric(self.n, lambda i, j: (half[i][j] + half[j][i]) / -4))
+
+    def _curvature_bound(self) -> float:
+        return 0.5
 
     def flatness(self, planes: np.ndarray) -> np.ndarray:
         """The ratio of the smallest to the largest eigenvalue, to within a factor of n**2."""

@@ -62,7 +62,9 @@ class Term:
     def support(self) -> list[Offset]:
         """The samples that must exist: those of its points, and those that its end points aim at."""
         targets = [shifted(offset, field - 1, +1) for field, offset in self.slots if field]
-        return sorted({offset for _, offset in self.slots} | set(targets), key=lambda o: (sum(map(abs, o)), o))
+        return sorted(
+            {offset for _, offset in self.slots} | set(targets), key=lambda o: (sum(map(abs, o)), o)
+        )
 
 
 def shifted(offset: Offset, axis: int, step: int) -> Offset:

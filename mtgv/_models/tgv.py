@@ -90,9 +90,20 @@ def _terms(move: Move, compare: Compare, ndim: int) -> list[Term]:
     y = [Slot(1 + k, here) for k in range(ndim)]
     before = [shifted(here, k, -1) for k in range(ndim)]
     terms = [Term((k,), (y[k], Slot(0, shifted(here, k, +1))), gap, 2, 1) for k in range(ndim)]
-    terms += [Term((k, k), (u, y[k], Slot(0, before[k]), Slot(1 + k, before[k])), compare, 0, 2) for k in range(ndim)]
+    terms += [
+        Term((k, k), (u, y[k], Slot(0, before[k]), Slot(1 + k, before[k])), compare, 0, 2)
+        for k in range(ndim)
+    ]
     for a, b in combinations(range(ndim), 2):
-        slots = (u, y[a], y[b], Slot(0, before[a]), Slot(0, before[b]), Slot(1 + b, before[a]), Slot(1 + a, before[b]))
+        slots = (
+            u,
+            y[a],
+            y[b],
+            Slot(0, before[a]),
+            Slot(0, before[b]),
+            Slot(1 + b, before[a]),
+            Slot(1 + a, before[b]),
+        )
         terms.append(Term((a, b), slots, partial(_mixed, move, compare), 0, 4, isotropic_factor=0.5**0.5))
     return terms
 

@@ -74,7 +74,9 @@ class Block:
     def _grid(self, stacked: np.ndarray) -> np.ndarray:
         members, rows, *inner = self._shape
         samples = stacked[1:, :, self._left : self._left + self._width]
-        samples = samples.reshape(members, rows + 1, stacked.shape[1], *([inner[0], -1] if self._line else [-1]))
+        samples = samples.reshape(
+            members, rows + 1, stacked.shape[1], *([inner[0], -1] if self._line else [-1])
+        )
         return np.moveaxis(samples[:, :rows, ..., : inner[-1]], 2, 0)
 
     def view(self, part: Box) -> np.ndarray:

@@ -15,7 +15,11 @@ def fill_holes(geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes:
     A line of samples that runs along a geodesic is continued, so geodesic data are filled exactly.
     """
     known, holes = known.copy(), holes.copy()
-    moves = [sign * np.eye(known.ndim, dtype=int)[axis, :, None] for axis in range(1, known.ndim) for sign in (-1, 1)]
+    moves = [
+        sign * np.eye(known.ndim, dtype=int)[axis, :, None]
+        for axis in range(1, known.ndim)
+        for sign in (-1, 1)
+    ]
     front = np.array(np.nonzero(holes))
     for _ in range(_LAYERS):
         front = front[:, np.any([_holds(known, front + move) for move in moves], axis=0)]

@@ -14,6 +14,7 @@ from .kernels import Kernels
 from .threads import Map, cuts, widened
 
 import os
+
 _STRIP = {1: 4096, 2: int(os.environ.get("STRIP", 1280)), 3: 8192}  # samples in a row of a block
 _CACHE_BYTES = int(os.environ.get("CB", 2 << 20))  # for the rows that the iterations of one pass share
 _OPERATIONS_PER_SECOND = 2e10  # in single precision, roughly
@@ -46,7 +47,11 @@ class Grid:
         blocks = self._workers * math.ceil(round_seconds / self._workers / _LONGEST_CALL)
         parts = -(-blocks // len(self._strips))
         if len(self._strips) * parts < 8 * self._workers:
-            parts = math.lcm(len(self._strips), self._workers) // len(self._strips) * -(-parts // (self._workers // math.gcd(len(self._strips), self._workers)))
+            parts = (
+                math.lcm(len(self._strips), self._workers)
+                // len(self._strips)
+                * -(-parts // (self._workers // math.gcd(len(self._strips), self._workers)))
+            )
         row_ghosts = 0 if self._signals else ghosts
         bands = _balanced(inside, min(-(-parts // members), rows // max(2 * row_ghosts, 1)))
         axes = [cuts(members, parts), bands, self._strips, *([slice(0, n)] for n in lines)]
@@ -61,7 +66,11 @@ class Grid:
         self._blocks = list(placed.values())
         self._copies = _ghost_copies(placed, slice(kernels.planes.data.start))
         if len(self._blocks) == 1:
-            self._depth = max(self._depth, int(_LONGEST_CALL / round_seconds * self._depth)) if self._blocks[0].box == self._blocks[0].core else self._depth
+            self._depth = (
+                max(self._depth, int(_LONGEST_CALL / round_seconds * self._depth))
+                if self._blocks[0].box == self._blocks[0].core
+                else self._depth
+            )
         # Threads take several short blocks at a time.
         shares = max(self._workers, math.ceil(round_seconds / _LONGEST_CALL / self._workers) * self._workers)
         self._shares = [self._blocks[part] for part in cuts(len(self._blocks), shares)]
@@ -74,7 +83,10 @@ class Grid:
         self._map(lambda block: block.put(planes, self._boxed(points, 1)), self._blocks)
 
     def put_values(self, plane: int, values: np.ndarray) -> None:
-        self._map(lambda block: np.copyto(block.view(block.box)[plane], self._boxed(values)[block.box]), self._blocks)
+        self._map(
+            lambda block: np.copyto(block.view(block.box)[plane], self._boxed(values)[block.box]),
+            self._blocks,
+        )
 
     def get_points(self, planes: slice, out: np.ndarray) -> None:
         """Copy a field into `out`, except where a whole block is outside."""

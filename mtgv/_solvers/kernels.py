@@ -111,7 +111,9 @@ class _Site:
             if support <= set(self.model.terms[index].support) and len(support & set(missing)) > 1:
                 parts.append(self.damping(earlier))
                 missing = [offset for offset in missing if offset not in support]
-        return functools.reduce(simd.minimum, parts + [self.scalar(self.planes.damping, at) for at in missing])
+        return functools.reduce(
+            simd.minimum, parts + [self.scalar(self.planes.damping, at) for at in missing]
+        )
 
 
 def _project(vectors: Sequence[Vector], radius: Scalar) -> list[Vector]:
@@ -136,7 +138,9 @@ def _step_duals(site: _Site, group: list[int]) -> list[tuple[Slot, Vector]]:
     sigmas = [damping * site.parameter(index, SIGMA) for index, damping in zip(group, dampings)]
     ascended = [q + direction * sigma for q, direction, sigma in zip(duals, directions, sigmas)]
     pulls: list[tuple[Slot, Vector]] = []
-    for index, residual, q, t in zip(group, residuals, duals, _project(ascended, site.parameter(group[0], RADIUS))):
+    for index, residual, q, t in zip(
+        group, residuals, duals, _project(ascended, site.parameter(group[0], RADIUS))
+    ):
         change = t - q
         site.store(site.planes.dual(index), q + change * RELAXATION)
         force = (t + change) * (site.parameter(index, GAIN) if len(group) > 1 else 1.0)
@@ -240,6 +244,7 @@ def _build(geometry: Geometry, model: Model, dtype: np.dtype) -> Kernels:
     _step_points(update, _gradients(ring))
     _measure(measure)
     import os
+
     lanes = int(os.environ.get("LB", 32)) // dtype.itemsize
     operations = _operations(terms.graph) + _operations(update.graph)
     addresses = (compile_loop(site.graph, lanes) for site in sites)

@@ -29,7 +29,9 @@ def _run_row(
 
 
 @driver
-def _clear_gaps(pulls: np.ndarray, row: int, first_run: np.ndarray, runs: np.ndarray, hulls: np.ndarray) -> None:
+def _clear_gaps(
+    pulls: np.ndarray, row: int, first_run: np.ndarray, runs: np.ndarray, hulls: np.ndarray
+) -> None:
     """Erase what an earlier row left where this one has no run but its neighbours will gather."""
     start = hulls[row, 0]
     for run in range(first_run[row], first_run[row + 1] + 1):

@@ -24,7 +24,9 @@ def thread_map(workers: int) -> Iterator[Map]:
 
     def run(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         items = list(items)
-        return serial_map(function, items) if min(workers, len(items)) < 2 else list(pool.map(function, items))
+        return (
+            serial_map(function, items) if min(workers, len(items)) < 2 else list(pool.map(function, items))
+        )
 
     try:
         yield run

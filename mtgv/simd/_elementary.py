@@ -29,7 +29,8 @@ def _coefficients(name: str, accuracy: float) -> list[float]:
     while True:
         n = len(series) - 1
         chebyshev = [
-            Fraction((-1) ** (n - k) * n * 4**k * math.comb(n + k, 2 * k), n + k) / end**k for k in range(n + 1)
+            Fraction((-1) ** (n - k) * n * 4**k * math.comb(n + k, 2 * k), n + k) / end**k
+            for k in range(n + 1)
         ]
         factor = series[n] / chebyshev[n]
         error += abs(factor)
@@ -61,7 +62,9 @@ def arctan2(y: Scalar, x: Scalar) -> Scalar:
     ratio = where(beyond_octant, low - high, low) / where(beyond_octant, low + high, high + tiny(high))
     angle = ratio * _series("arctan", ratio * ratio) + where(beyond_octant, math.pi / 4, 0.0)
     angle = where(height > abs(x), math.pi / 2 - angle, angle)
-    angle = where(x < 0, math.pi - angle, angle) if isinstance(x, Lanes) else math.pi - angle if x < 0 else angle
+    angle = (
+        where(x < 0, math.pi - angle, angle) if isinstance(x, Lanes) else math.pi - angle if x < 0 else angle
+    )
     return angle if height is y else angle * sign(y)
 
 

@@ -49,7 +49,9 @@ class _Emitter:
             if node.op == "constant":
                 return self.vector([float(self.graph.dtype.type(node.detail))] * self.lanes)
             if node.index not in self.values:
-                self.values[node.index] = self.builder.load(locate(node.detail), align=self.graph.dtype.itemsize)
+                self.values[node.index] = self.builder.load(
+                    locate(node.detail), align=self.graph.dtype.itemsize
+                )
             return self.values[node.index]
 
         for node in nodes:
@@ -142,7 +144,9 @@ def define_loop(module: ir.Module, graph: Graph, lanes: int) -> ir.Function:
     rows = {node.detail.row: None for node in nodes if node.op in ("load", "store")}
     rows = {row: integer(ROWS + row) for row in rows}
     wide = ir.VectorType(ir.DoubleType(), lanes)
-    sums = {node.detail: cgutils.alloca_once_value(builder, wide(None)) for node in nodes if node.op == "total"}
+    sums = {
+        node.detail: cgutils.alloca_once_value(builder, wide(None)) for node in nodes if node.op == "total"
+    }
     for node in nodes:
         if node.op == "parameter":
             number = builder.load(emitter.element(parameters, emitter.scalar, node.detail))
