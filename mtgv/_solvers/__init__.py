@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from . import primal_dual
+from . import cppa, primal_dual
 from .problem import Outcome, Problem, Run
 
-SOLVERS: dict[str, Callable[[Problem, Run], Outcome]] = {"primal-dual": primal_dual.solve}
+SOLVERS: dict[str, Callable[[Problem, Run], Outcome]] = {"primal-dual": primal_dual.solve, "cppa": cppa.solve}
 
 __all__ = ["SOLVERS", "Outcome", "Problem", "Run"]

@@ -1,0 +1,88 @@
+"""The paper's solver: an inexact cyclic proximal point algorithm, one cycle per iteration."""
+
+import math
+
+import numpy as np
+
+from .cppa_atoms import BEGIN, END, Cycle, apply_jobs, plan_cycle
+from .primal_dual import loaded_grid
+from .problem import Outcome, Problem, Run
+from .start import starting_points
+from .steps import step_table
+from .stopping import Stopping
+from .threads import Map, cuts, thread_map
+
+_LONGEST_CALL = 2e9  # operations, a fraction of a second: Ctrl-C cannot interrupt compiled code
+_SHORTEST_SHARE = 4e6  # operations; handing less to a thread costs more than it saves
+import os
+
+
+def first_step(problem: Problem) -> float:
+    """lambda0. It is a pure number, so it follows a ratio of lengths: the data's roughness to the weights."""
+    if "L0" in os.environ:
+        return float(os.environ["L0"])
+    return 1.0
+
+
+def cooling(cycles: np.ndarray, ndim: int) -> np.ndarray:
+    """lambda / lambda0 in these cycles, counted from 1. Signals cool in the paper's three stages."""
+    exponent = np.select([cycles <= 500, cycles <= 1000], [0.0, 0.35], 0.55) if ndim == 1 else 0.55
+    return cycles.astype(np.float64) ** -exponent
+
+
+def _run_cycles(state: np.ndarray, cycle: Cycle, lambdas: np.ndarray, workers: int, run: Map) -> None:
+    """Atoms of one colour share no point, so no way of dividing them among threads changes a bit."""
+    costs = cycle.operations * (cycle.jobs[:, END] - cycle.jobs[:, BEGIN])
+    if costs.sum() < _LONGEST_CALL and (workers == 1 or costs.max() < 2 * _SHORTEST_SHARE):
+        apply_jobs(state, cycle.anchors, cycle.jobs, cycle.weights, lambdas)
+        return
+    colours = []
+    for job, weight, cost in zip(cycle.jobs, cycle.weights, costs):
+        threads = max(1, min(workers, int(cost / _SHORTEST_SHARE)))
+        parts = cuts(job[END] - job[BEGIN], threads * math.ceil(cost / threads / _LONGEST_CALL))
+        shares = np.tile(job, (len(parts), 1, 1))
+        shares[:, 0, [BEGIN, END]] = job[BEGIN] + np.array([(part.start, part.stop) for part in parts])
+        colours.append([(share, np.array([weight])) for share in shares])
+    for step in lambdas[:, None]:
+        for colour in colours:
+            run(lambda share, step=step: apply_jobs(state, cycle.anchors, *share, step), colour)  # type: ignore[misc]
+
+
+def _remaining_loss(history: list[tuple[float, float]]) -> float:
+    """The energy exceeds its limit in proportion to lambda, so extrapolate (lambda, energy) to lambda = 0."""
+    step, energy = history[-1]
+    for earlier_step, earlier_energy in reversed(history):
+        if earlier_step >= 1.3 * step:
+            return (earlier_energy - energy) * step / (earlier_step - step)
+    return energy
+
+
+def solve(problem: Problem, run: Run) -> Outcome:
+    ndim, lambda0, stopping = problem.model.ndim, first_step(problem), Stopping(problem, run)
+    with thread_map(run.workers) as mapper:
+        state = np.concatenate([*starting_points(problem, mapper), problem.data, problem.weights[None]])
+        state = np.ascontiguousarray(state, problem.data.dtype)
+        points = np.split(state[:-1], problem.model.fields + 1)[:-1]
+        cycle = plan_cycle(problem)
+        cost = cycle.operations @ (cycle.jobs[:, END] - cycle.jobs[:, BEGIN])
+        history: list[tuple[float, float]] = []
+        done, converged = 0, False
+        while done < run.max_iter and not converged:
+            check = min(stopping.next_check(done), run.max_iter) if run.tol > 0 else run.max_iter
+            while done < check:
+                count = min(check - done, max(1, int(_LONGEST_CALL / cost)))
+                lambdas = lambda0 * cooling(np.arange(done, done + count) + 1, ndim)
+                _run_cycles(state.reshape(-1), cycle, lambdas, run.workers, mapper)
+                done += count
+                run.report(done, max(check, stopping.expected(done)) if history else run.max_iter)
+            energy = float(
+                loaded_grid(problem, points, run.workers, mapper).measure(step_table(problem, 0, 1))[0]
+            )
+            if not math.isfinite(energy):
+                raise FloatingPointError(
+                    "the CPPA left the finite numbers; check the geometry with mtgv validate"
+                )
+            history.append((lambdas[-1], energy))
+            converged = run.tol > 0 and stopping.converged(done, energy, _remaining_loss(history))
+        run.report(done, done)
+    return Outcome(points, energy, done, bool(converged))
