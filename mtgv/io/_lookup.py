@@ -40,7 +40,8 @@ ZARR = Format("zarr", "_zarr", (".zarr",), converts=True, resumable=True)
 NIFTI = Format("NIfTI", "_nifti", (".nii", ".nii.gz"))
 IMAGE = Format("image", "_image", (".png", ".tif", ".tiff"))
 RASTER = Format("raster", "_raster", (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int"), converts=True)
-TABLE = Format("table", "_table", (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log"))
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log", ".cwind", ".spec")
+TABLE = Format("table", "_table", (*_TEXT_SUFFIXES, ".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz"))
 FORMATS = (NPY, NETCDF, ZARR, NIFTI, IMAGE, RASTER, TABLE)
 
 # Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
