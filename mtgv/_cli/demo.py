@@ -10,10 +10,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-import mtgv
-from mtgv._extras import MissingExtraError
-from mtgv.io._picture import checked_path
-from mtgv.io._staging import check_target, staged
+from .. import datasets, delta_snr, denoise, noise, solve
+from .._extras import MissingExtraError
+from ..io._picture import checked_path
+from ..io._staging import check_target, staged
 
 _NOISE = 0.6  # radians
 
@@ -42,23 +42,25 @@ def run(arguments: argparse.Namespace) -> None:
             raise
         print(f"mtgv: no picture will be drawn: {error}", file=sys.stderr)
 
-    clean = mtgv.datasets.interferogram((arguments.size, arguments.size))
-    noisy = mtgv.noise.tangent_gaussian(clean, "circle", _NOISE, seed=0).astype("float32")
+    clean = datasets.interferogram((arguments.size, arguments.size))
+    noisy = noise.tangent_gaussian(clean, "circle", _NOISE, seed=0).astype("float32")
     print(
         f"A generated interferogram of {arguments.size} x {arguments.size} pixels, with {_NOISE} rad of noise."
     )
     print("Loading the kernels; the very first run compiles them, which takes some seconds.", flush=True)
-    mtgv.denoise(noisy[:16, :16], "circle", tol=0, max_iter=20)
+    denoise(noisy[:16, :16], "circle", tol=0, max_iter=20)
     started = time.perf_counter()
-    solution = mtgv.solve(noisy, "circle")
+    solution = solve(noisy, "circle")
     seconds = time.perf_counter() - started
-    gain = mtgv.delta_snr(clean, noisy, solution.u, "circle")
+    gain = delta_snr(clean, noisy, solution.u, "circle")
     print(f"SNR improvement: {gain:.1f} dB")
     print(f"Time: {seconds:.2f} s for {solution.iterations} iterations")
     if picture:
+        from .. import plot
+
         with staged(picture, [], overwrite=arguments.overwrite) as path:
             title = f"Generated interferogram: {gain:.1f} dB better"
-            mtgv.plot.compare(noisy, solution.u, "circle", title=title).savefig(path, dpi=150)
+            plot.compare(noisy, solution.u, "circle", title=title).savefig(path, dpi=150)
         print(f"Picture: {picture}")
     print("For a file of your own: mtgv denoise IN OUT (see mtgv denoise --help)")
 

@@ -6,8 +6,8 @@ import argparse
 import sys
 from typing import Any
 
-from mtgv.io import denoise_file
-from mtgv.io._lookup import FORMATS
+from ..io import denoise_file
+from ..io._lookup import FORMATS
 
 _EXAMPLES = """\
 manifolds:

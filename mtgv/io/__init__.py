@@ -3,7 +3,7 @@
 The format follows the file name: .npy, netCDF, zarr, NIfTI, GDAL rasters, PNG, TIFF and text tables.
 """
 
-from mtgv.io._job import denoise_file, read
-from mtgv.io._report import Report
+from ._job import denoise_file, read
+from ._report import Report
 
 __all__ = ["Report", "denoise_file", "read"]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mtgv.io._format import Output, Request
+from ._format import Output, Request
 
 Window = tuple[slice, ...]
 

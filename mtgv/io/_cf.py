@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mtgv.io._blocks import is_large, storage_chunks
-from mtgv.io._format import Document, Field, Request
-from mtgv.io._points import inferred_manifold, period_of, point_ndim
-from mtgv.io._storage import Storage, restore
+from ._blocks import is_large, storage_chunks
+from ._format import Document, Field, Request
+from ._points import inferred_manifold, period_of, point_ndim
+from ._storage import Storage, restore
 
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _FILLS = ("_FillValue", "missing_value")

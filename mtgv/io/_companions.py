@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mtgv.io._format import Document, Field, Request
-from mtgv.io._lookup import source_format
+from ._format import Document, Field, Request
+from ._lookup import source_format
 
 _LARGEST_SHIFT = 0.1  # of a sample; coordinates in single precision are off by less
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mtgv._extras import require
-from mtgv.io._format import Document, Field, Output, Request, reading
-from mtgv.io._points import integer_phase, period_of, point_ndim, split_name
-from mtgv.io._storage import Storage
+from .._extras import require
+from ._format import Document, Field, Output, Request, reading
+from ._points import integer_phase, period_of, point_ndim, split_name
+from ._storage import Storage
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 # The chunks that stay true when the pixels change: text, resolution and colour space.

@@ -12,17 +12,17 @@ from typing import Any
 
 import xarray as xr
 
-from mtgv import _manifolds
-from mtgv._arrays.options import OPTION_NAMES
-from mtgv._extras import require
-from mtgv.io import _npy, _picture
-from mtgv.io._companions import Companion
-from mtgv.io._format import Document, Output, Request
-from mtgv.io._lookup import FORMATS, NETCDF, NPY, Format, source_format, target_format
-from mtgv.io._points import inferred_manifold
-from mtgv.io._report import Report
-from mtgv.io._solving import Task, cluster
-from mtgv.io._staging import check_target, staged
+from .. import _manifolds
+from .._arrays.options import OPTION_NAMES
+from .._extras import require
+from . import _npy, _picture
+from ._companions import Companion
+from ._format import Document, Output, Request
+from ._lookup import FORMATS, NETCDF, NPY, Format, source_format, target_format
+from ._points import inferred_manifold
+from ._report import Report
+from ._solving import Task, cluster
+from ._staging import check_target, staged
 
 PathLike = str | os.PathLike[str]
 Names = str | int | Sequence[str | int] | None

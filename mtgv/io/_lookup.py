@@ -8,40 +8,38 @@ import importlib.util
 from pathlib import Path
 from types import ModuleType
 
-from mtgv.io._format import FormatOption
-from mtgv.io._staging import is_zarr_store
+from ._format import FormatOption
+from ._staging import is_zarr_store
 
 
 @dataclasses.dataclass(frozen=True)
 class Format:
-    """A file format. Its module may have `OPTIONS`, a tuple of `FormatOption`.
-
-    Every module is imported to build `mtgv denoise --help`, so it imports its library on use.
-    """
+    """A file format. Its module imports its library on use."""
 
     title: str
     module_name: str
     suffixes: tuple[str, ...]
     converts: bool = False  # its documents have `groups`, so OUT may be netCDF or zarr
     resumable: bool = False  # as OUT, the staging folder outlives an interrupted run
+    has_options: bool = False  # its module has `OPTIONS`, a tuple of `FormatOption`
 
     @property
     def module(self) -> ModuleType:
-        return importlib.import_module(f"mtgv.io.{self.module_name}")
+        return importlib.import_module(f".{self.module_name}", __package__)
 
     @property
     def options(self) -> tuple[FormatOption, ...]:
-        return getattr(self.module, "OPTIONS", ())
+        return self.module.OPTIONS if self.has_options else ()
 
 
 NPY = Format("NumPy array", "_npy", (".npy",), converts=True)
 NETCDF = Format("netCDF", "_netcdf", (".nc", ".nc4", ".cdf", ".netcdf"), converts=True)
 ZARR = Format("zarr", "_zarr", (".zarr",), converts=True, resumable=True)
-NIFTI = Format("NIfTI", "_nifti", (".nii", ".nii.gz"))
+NIFTI = Format("NIfTI", "_nifti", (".nii", ".nii.gz"), has_options=True)
 IMAGE = Format("image", "_image", (".png", ".tif", ".tiff"))
 RASTER = Format("raster", "_raster", (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int"), converts=True)
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log", ".cwind", ".spec")
-TABLE = Format("table", "_table", (*_TEXT_SUFFIXES, ".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz"))
+TABLE = Format("table", "_table", (*_TEXT_SUFFIXES, ".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz"), has_options=True)
 FORMATS = (NPY, NETCDF, ZARR, NIFTI, IMAGE, RASTER, TABLE)
 
 # Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
@@ -110,7 +108,7 @@ def _has_envi_header(path: Path) -> bool:
 
 
 def _gdal_opens(path: Path) -> bool:
-    from mtgv.io._raster_writer import open_raster
+    from ._raster_writer import open_raster
 
     try:
         with open_raster(path.absolute()):

@@ -15,10 +15,10 @@ import numpy as np
 import xarray as xr
 from dask.utils import SerializableLock
 
-from mtgv._extras import require
-from mtgv.io._blocks import storage_chunks, write_blocks
-from mtgv.io._cf import CFDocument
-from mtgv.io._format import Output, Request, reading
+from .._extras import require
+from ._blocks import storage_chunks, write_blocks
+from ._cf import CFDocument
+from ._format import Output, Request, reading
 
 # The netCDF library is not thread-safe, and tiles are read in threads while others are written.
 _LOCK = SerializableLock("mtgv-netcdf")

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mtgv import _manifolds
-from mtgv._extras import require
-from mtgv.io._format import Document, Field, FormatOption, Output, Request, reading
-from mtgv.io._points import point_ndim, split_name
+from .. import _manifolds
+from .._extras import require
+from ._format import Document, Field, FormatOption, Output, Request, reading
+from ._points import point_ndim, split_name
 
 OPTIONS = (
     FormatOption("bval", "FILE", "b-values of diffusion-weighted images (default: the .bval beside IN)"),
@@ -112,7 +112,7 @@ class NiftiDocument(Document):
     def _fitted_tensors(
         self, images: np.ndarray, gradients: tuple[Path, Path], manifold: str | None
     ) -> tuple[np.ndarray, str]:
-        from mtgv import dti
+        from .. import dti
 
         self.sidecars += gradients
         bvals, bvecs = dti.read_gradients(*gradients)

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mtgv.io._blocks import is_large, lazy_array, write_blocks
-from mtgv.io._format import Document, Field, Output, Request, reading
-from mtgv.io._points import point_ndim
+from ._blocks import is_large, lazy_array, write_blocks
+from ._format import Document, Field, Output, Request, reading
+from ._points import point_ndim
 
 
 def open_document(path: Path, request: Request) -> NpyDocument:

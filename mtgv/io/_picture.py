@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from mtgv._extras import require
-from mtgv.io._solving import Task
+from .._extras import require
+from ._solving import Task
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".webp")
 # Of a streamed array only the middle is drawn, since it has to be solved again.
@@ -27,7 +27,7 @@ def checked_path(given: str | os.PathLike[str], target: Path | None = None) -> P
 
 def draw(tasks: Sequence[Task], path: Path) -> list[str]:
     """Draw the first field, and return notes on what was left out."""
-    from mtgv import plot
+    from .. import plot
 
     task = tasks[0]
     sizes = task.before.sizes

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from mtgv._manifolds import manifold as look_up
-from mtgv._manifolds.circle import Circle
+from .._manifolds import manifold as look_up
+from .._manifolds.circle import Circle
 
 
 def split_name(manifold: str | None) -> tuple[str | None, str]:

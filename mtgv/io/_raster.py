@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mtgv._extras import require
-from mtgv.io import _raster_writer
-from mtgv.io._blocks import is_large, lazy_array
-from mtgv.io._format import Document, Field, Output, Request, reading
-from mtgv.io._points import integer_phase, period_of, point_ndim
-from mtgv.io._raster_writer import gdal, open_raster
-from mtgv.io._storage import Storage, restore
+from .._extras import require
+from . import _raster_writer
+from ._blocks import is_large, lazy_array
+from ._format import Document, Field, Output, Request, reading
+from ._points import integer_phase, period_of, point_ndim
+from ._raster_writer import gdal, open_raster
+from ._storage import Storage, restore
 
 _HEADERLESS_DRIVERS = ("ENVI", "EHdr", "ISCE", "ROI_PAC")
 

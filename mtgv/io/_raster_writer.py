@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from mtgv._extras import require
-from mtgv.io._blocks import write_blocks
-from mtgv.io._format import Output
-from mtgv.io._storage import Storage
+from .._extras import require
+from ._blocks import write_blocks
+from ._format import Output
+from ._storage import Storage
 
 _RAW_DRIVERS = ("ENVI", "ISCE", "ROI_PAC")
 _RAW_SUFFIXES = (".int", ".img", ".bin", ".dat", ".raw", ".bsq", ".envi", ".flt", ".cpx", ".diff", ".phs")
