@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtgv._gradient_files import read_numbers
-from mtgv._manifolds import Manifold
-from mtgv._manifolds import manifold as find_manifold
-from mtgv._manifolds.spd import Spd
+from .._manifolds import Manifold
+from .._manifolds import manifold as find_manifold
+from .._manifolds.spd import Spd
+from ._gradient_files import read_numbers
 
 __all__ = ["fit", "forward", "fractional_anisotropy", "mean_diffusivity", "read_gradients"]
 
