@@ -11,7 +11,8 @@ from ..simd import Vector
 from .problem import Problem
 from .threads import Map, pieces
 
-REACH = 8  # a sample's start depends on no data farther away, holes aside
+# By the number of coupled axes: a sample's start depends on no data farther away, holes aside.
+REACH = {1: 48, 2: 8, 3: 4}
 
 
 def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
@@ -28,7 +29,7 @@ def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
         for field, values in zip(points, start or _consistent_slopes(problem.geometry, data, inside)):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
-    run(start_piece, pieces(problem.inside.shape, REACH))
+    run(start_piece, pieces(problem.inside.shape, REACH[problem.model.ndim]))
     return points
 
 
