@@ -32,3 +32,9 @@ def tune(data: Any, manifold: str | Manifold, **options: Any) -> Tuning:
     """Tune an array in memory."""
     _, samples, parsed = prepare(data, manifold, options)
     return tune_windows(pick_windows(samples, parsed.coupled), parsed)
+
+
+def refuse_strength(given: dict[str, Any]) -> None:
+    for name in ("r", "s", "alpha1", "alpha0"):
+        if given.get(name) is not None:
+            raise TypeError(f"tune chooses r and s itself, so it takes no option {name!r}")
