@@ -14,14 +14,19 @@ from .threads import Map, cuts, thread_map
 
 _LONGEST_CALL = 2e9  # operations, a fraction of a second: Ctrl-C cannot interrupt compiled code
 _SHORTEST_SHARE = 4e6  # operations; handing less to a thread costs more than it saves
-import os
 
 
 def first_step(problem: Problem) -> float:
-    """lambda0. It is a pure number, so it follows a ratio of lengths: the data's roughness to the weights."""
-    if "L0" in os.environ:
-        return float(os.environ["L0"])
-    return 1.0
+    """lambda0, near the value that gives the least energy after the paper's numbers of cycles.
+
+    Too small, and the end points never arrive; too large, and the last cycles still shake the points by
+    lambda times the largest weight. The rule was fitted to generated data, over r from a fifth of the noise
+    to five times it and s from 0.05 to 0.95. It is free of units, as lambda is.
+    """
+    step = 0.11 * max(problem.roughness / max(problem.alpha1, problem.alpha0), 0.03) ** 0.7
+    if problem.model.fields == 1:  # no end points: the data atoms alone set the pace
+        step = min(step, 0.1)
+    return step / 4 if problem.model.ndim == 1 else step
 
 
 def cooling(cycles: np.ndarray, ndim: int) -> np.ndarray:

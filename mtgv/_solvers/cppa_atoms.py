@@ -20,9 +20,8 @@ from ..simd._llvm import PITCH, ROWS, START, STOP
 from .problem import Problem
 
 _VECTOR_BYTES = 32
-_BATCH = (
-    144  # atoms gathered at a time: whole vectors, and no power of two, which would crowd the cache's sets
-)
+# Atoms gathered at a time: whole vectors, and no power of two, which would crowd the cache's sets.
+_BATCH = 144
 # The columns of a job, which applies one compiled map to the anchors from BEGIN to END.
 LOOP, INPUTS, OUTPUTS, BEGIN, END, OFFSETS = range(6)
 
