@@ -1,0 +1,69 @@
+"""The regulariser at given end points: from a model's terms, and by the formulas of flat space."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from .._manifolds import Geometry
+from .._models import Model
+from ..simd import Vector
+
+ALPHA1, ALPHA0 = 0.7, 1.3  # any two different weights
+
+
+def regulariser(
+    geometry: Geometry, model: Model, fields: Sequence[Vector], alpha1: float = ALPHA1, alpha0: float = ALPHA0
+) -> float:
+    """The sum of the model's terms, for u and the end points on a grid without holes."""
+    shape = np.shape(fields[0][0])
+    lengths = np.zeros((len(model.terms), *shape))
+    for index, (term, weight) in enumerate(
+        zip(model.terms, model.term_weights(alpha1, alpha0, (1.0,) * len(shape)))
+    ):
+        first, end = -np.min(term.support, axis=0), shape - np.max(term.support, axis=0)
+        points = (
+            Vector(plane[tuple(map(slice, first + offset, end + offset))] for plane in fields[field])
+            for field, offset in term.slots
+        )
+        lengths[index][tuple(map(slice, first, end))] = weight * term.evaluate(geometry, *points).length
+    return float(sum(np.linalg.norm(lengths[group], axis=0).sum() for group in model.groups))
+
+
+# Flat space, written without the terms. Arrays are (coordinates, *grid), and NaN marks what does not exist.
+
+
+def forward(values: np.ndarray, axis: int) -> np.ndarray:
+    return np.diff(values, axis=1 + axis, append=np.nan)
+
+
+def _backward(values: np.ndarray, axis: int) -> np.ndarray:
+    return np.diff(values, axis=1 + axis, prepend=np.nan)
+
+
+def pointwise_sum(lengths: Sequence[np.ndarray], p: int) -> float:
+    return float(np.linalg.norm(np.nan_to_num(lengths), p, axis=0).sum())
+
+
+def _norm(parts: Sequence[np.ndarray], p: int) -> float:
+    return pointwise_sum([np.linalg.norm(part, axis=0) for part in parts], p)
+
+
+def vector_tgv(u: np.ndarray, slopes: Sequence[np.ndarray], p: int) -> float:
+    """alpha1 |grad u - w| + alpha0 |sym grad w| for the slopes w."""
+    axes = range(u.ndim - 1)
+    w = [slopes[k] + 0 * forward(u, k) for k in axes]
+    mixed = [(_backward(w[a], b) + _backward(w[b], a)) / 2 * 2 ** (1 / p) for a, b in combinations(axes, 2)]
+    first = _norm([forward(u, k) - w[k] for k in axes], p)
+    return ALPHA1 * first + ALPHA0 * _norm([_backward(w[k], k) for k in axes] + mixed, p)
+
+
+def vector_baseline(name: str, u: np.ndarray, p: int) -> float:
+    """TV, TV2 or their sum."""
+    axes = range(u.ndim - 1)
+    mixed = [forward(forward(u, a), b) * (1 if p == 1 else 2**0.5) for a, b in combinations(axes, 2)]
+    parts = {
+        "tv": ALPHA1 * _norm([forward(u, k) for k in axes], p),
+        "tv2": ALPHA0 * _norm([_backward(forward(u, k), k) for k in axes] + mixed, p),
+    }
+    return sum(parts[part] for part in name.split("+"))

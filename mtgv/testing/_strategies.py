@@ -1,0 +1,188 @@
+"""Random points, tangent vectors and geodesic data, made from a geometry's `exp` and `tangent` alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from .._manifolds import Manifold
+from .._manifolds import manifold as look_up
+from .._manifolds.user import UserManifold
+from ..simd import Vector
+
+Shape = tuple[int, ...]
+
+SPREAD = 0.3  # all points that the terms construct from such a cluster still have unique geodesics
+_RANGE = 3.0  # of a cluster's centre from the origin, which is nearly all of a sphere
+_USUAL_POINT_SHAPES = [(), (3,), (4,), (6,), (3, 3)]
+_BYTES_PER_DRAW = 1024
+
+
+def stacked(vector: Iterable[Any]) -> np.ndarray:
+    """A vector as one array, with the coordinates first."""
+    return np.array(np.broadcast_arrays(*vector), np.float64)
+
+
+class Space:
+    """A manifold with one shape of points, and a point to start from."""
+
+    def __init__(self, manifold: str | Manifold, point_shape: Shape | None = None) -> None:
+        self.manifold = manifold = look_up(manifold)
+        if isinstance(manifold, UserManifold):
+            geometry = manifold.geometry(())
+            if np.shape(geometry.origin) != (geometry.size,):
+                raise ValueError(
+                    f"to draw points of {str(manifold)!r}, set the attribute `origin` of "
+                    f"{type(geometry).__name__} to the {geometry.size} coordinates of any one of them"
+                )
+            usual = [(geometry.size,)]
+        else:
+            usual = [s for s in _USUAL_POINT_SHAPES if len(s) == manifold.point_ndim and manifold._fits(s)]
+        self.point_shape = usual[0] if point_shape is None else tuple(point_shape)
+        if manifold.grid_shape(self.point_shape):
+            raise ValueError(f"{self.point_shape} is not the shape of one point of {str(manifold)!r}")
+        self.geometry = manifold.geometry(self.point_shape)
+        # Decoding puts a valid point where there are no data.
+        placeholder = self.decode(np.full(self.point_shape, np.nan))
+        self.origin = (
+            placeholder if self.geometry.origin is None else Vector(np.array(self.geometry.origin, float))
+        )
+        self.unit = 1 / math.sqrt(max(abs(self.geometry.sectional_curvature or 0), 1))
+
+    def encode(self, point: Vector) -> np.ndarray:
+        planes = stacked(point)
+        return self.manifold.encode(planes, like=np.zeros(planes.shape[1:] + self.point_shape))
+
+    def decode(self, array: np.ndarray) -> Vector:
+        return Vector(self.manifold.decode(array)[0])
+
+
+class Sampler:
+    """Draws for one example, and keeps the named ones to show if it fails. All shrink towards 0."""
+
+    def __init__(self, space: Space, draw: Callable[[st.SearchStrategy], Any]) -> None:
+        self.space, self.geometry, self.draw = space, space.geometry, draw
+        self.shown: dict[str, Any] = {}
+
+    def numbers(self, shape: Shape) -> np.ndarray:
+        """Multiples of 1/128 in -1..1. Bytes are far quicker to draw than floats, and give dense arrays."""
+        count = math.prod(shape)
+        sizes = [min(_BYTES_PER_DRAW, count - begin) for begin in range(0, count, _BYTES_PER_DRAW)]
+        raw = b"".join(self.draw(st.binary(min_size=size, max_size=size)) for size in sizes)
+        return np.frombuffer(raw, np.int8).reshape(shape) / 128
+
+    def coordinates(self, shape: Shape, length: float) -> Vector:
+        """Tangent coordinates of at most this length."""
+        size = self.geometry.tangent_size
+        return Vector(self.numbers((size, *shape)) * (length * self.space.unit / math.sqrt(size)))
+
+    def tangent(self, name: str, at: Vector, length: float = 1.0) -> Vector:
+        vector = self.geometry.tangent(at, self.coordinates(np.shape(at[0]), length))
+        self.shown[name] = np.moveaxis(stacked(vector), 0, -1)
+        return vector
+
+    def centre(self) -> Vector:
+        origin = self.space.origin
+        return self.geometry.exp(origin, self.geometry.tangent(origin, self.coordinates((), _RANGE)))
+
+    def place(self, name: str, centre: Vector, offsets: Vector) -> Vector:
+        """The points that lie at these tangent coordinates from `centre`."""
+        point = Vector(stacked(self.geometry.exp(centre, self.geometry.tangent(centre, offsets))))
+        self.shown[name] = self.space.encode(point)
+        return point
+
+    def near(self, name: str, centre: Vector, shape: Shape = (), spread: float = SPREAD) -> Vector:
+        """Points around `centre`. Now and then they all but coincide, where formulas tend to fail."""
+        scale = self.draw(st.sampled_from([1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1e-3, 1e-7]))
+        return self.place(name, centre, self.coordinates(shape, spread * scale))
+
+    def flat_basis(self, centre: Vector) -> np.ndarray:
+        """Orthonormal columns that span a flat subspace: everything without curvature, else one geodesic."""
+        geometry, identity = self.geometry, np.eye(self.geometry.tangent_size)
+        if geometry.sectional_curvature == 0 and geometry.dim == geometry.tangent_size:
+            return identity
+        vector = stacked(geometry.tangent(centre, self.coordinates((), 1.0)))
+        if np.linalg.norm(vector) < 1e-3:
+            vector = max((stacked(geometry.tangent(centre, Vector(e))) for e in identity), key=np.linalg.norm)
+        return vector[:, None] / np.linalg.norm(vector)
+
+    def flat_positions(self, basis: np.ndarray, shape: Shape, spread: float = SPREAD) -> np.ndarray:
+        """Coordinates in `basis`, of the shape (columns, *shape)."""
+        rank = basis.shape[1]
+        return self.numbers((rank, *shape)) * (spread * self.space.unit / math.sqrt(rank))
+
+    def place_flat(self, name: str, centre: Vector, basis: np.ndarray, positions: np.ndarray) -> Vector:
+        return self.place(name, centre, Vector(np.tensordot(basis, positions, 1)))
+
+    def affine(self, basis: np.ndarray, shape: Shape, step: float) -> np.ndarray:
+        """Positions that change linearly along each axis, by at most `step` per sample."""
+        return np.tensordot(self.flat_positions(basis, (len(shape),), step), np.indices(shape), 1)
+
+
+def _shapes(shape: int | Shape | st.SearchStrategy) -> st.SearchStrategy:
+    shapes = shape if isinstance(shape, st.SearchStrategy) else st.just(shape)
+    return shapes.map(lambda drawn: np.broadcast_shapes(drawn))
+
+
+def points(
+    manifold: str | Manifold,
+    shape: int | Shape | st.SearchStrategy = (),
+    *,
+    spread: float = SPREAD,
+    point_shape: Shape | None = None,
+) -> st.SearchStrategy[np.ndarray]:
+    """A strategy for arrays of points that cluster around a random centre.
+
+    Parameters
+    ----------
+    manifold : str or Manifold
+        The arrays are in its layout, in double precision.
+    shape : tuple of int, or a strategy for one
+        The grid, of up to a few thousand numbers in all. The default gives single points.
+    spread : float
+        The largest distance from the centre. Where the curvature exceeds 1, it counts radii of curvature.
+    point_shape : tuple of int, optional
+        For manifolds that take several: by default ``(3,)`` for vectors and ``(3, 3)`` for matrices.
+    """
+    space = Space(manifold, point_shape)
+
+    @st.composite
+    def arrays(draw: Any) -> np.ndarray:
+        sampler = Sampler(space, draw)
+        return space.encode(sampler.near("points", sampler.centre(), draw(_shapes(shape)), spread))
+
+    return arrays()
+
+
+def geodesics(
+    manifold: str | Manifold,
+    shape: int | Shape | st.SearchStrategy,
+    *,
+    step: float = 0.1,
+    point_shape: Shape | None = None,
+) -> st.SearchStrategy[np.ndarray]:
+    """A strategy for geodesic signals, images and volumes: the data on which TGV is 0.
+
+    Parameters
+    ----------
+    manifold, shape, point_shape
+        As for `points`.
+    step : float
+        The largest distance between neighbours.
+    """
+    space = Space(manifold, point_shape)
+
+    @st.composite
+    def arrays(draw: Any) -> np.ndarray:
+        sampler = Sampler(space, draw)
+        centre = sampler.centre()
+        basis = sampler.flat_basis(centre)
+        return space.encode(
+            sampler.place_flat("u", centre, basis, sampler.affine(basis, draw(_shapes(shape)), step))
+        )
+
+    return arrays()
