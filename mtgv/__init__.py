@@ -3,8 +3,9 @@
 import importlib
 from types import ModuleType
 
-from ._api import denoise
-from ._arrays.front import estimate_noise, solve, tgv
+from . import _accessor  # noqa: F401 (it registers DataArray.mtgv)
+from ._api import denoise, estimate_noise
+from ._arrays.front import solve, tgv
 from ._arrays.measures import delta_snr, distance
 from ._arrays.solution import BadMeasurementWarning, ConvergenceWarning, Solution
 from ._manifolds import Geometry, Manifold, manifold, register

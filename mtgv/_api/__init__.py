@@ -1,0 +1,101 @@
+"""The public functions that take NumPy arrays, dask arrays and DataArrays alike."""
+
+from typing import Any
+
+import xarray as xr
+
+from .._arrays.noise_level import noise_level
+from .._arrays.options import Options
+from .._arrays.plan import sound_samples
+from .._arrays.windows import Window
+from .._manifolds import Manifold
+from .._manifolds import manifold as look_up
+from .arrays import denoise_array, windows_of
+from .labelled import Labelled
+
+
+def denoise(data: Any, manifold: str | Manifold, **options: Any) -> Any:
+    """Denoise a signal, image or volume whose values lie on a manifold.
+
+    The result minimises ``1/2 sum(weights * distance(u, data)**2) + TGV(u)``, where TGV is the second-order
+    total generalized variation. It keeps jumps, and leaves slopes free of steps.
+
+    Parameters
+    ----------
+    data : array_like, dask array or xarray.DataArray
+        Grid axes first, a point's own axes last. It is never changed. NaN, masked entries and zero vectors,
+        tensors or complex numbers hold no data, and come back as they were.
+    manifold : str or Manifold
+        ``"name"`` or ``"name:layout"``, such as ``"circle"``, ``"circle:degrees"``, ``"sphere"``,
+        ``"spd:fsl"`` or ``"rotation:wxyz"``.
+    r : float or "auto", default "auto"
+        The strength: larger smooths more. Auto is proportional to the estimated noise.
+    s : float, default 0.3
+        The balance, in (0, 1): small keeps jumps, large keeps smooth curvature.
+    weights : array_like, optional
+        Each sample's factor in the data term, broadcast to the grid. A sample of weight 0 is inpainted.
+    mask : array_like of bool, optional
+        False cuts a sample out of the grid; it comes back as it was.
+    inpaint : bool, default False
+        Fill the samples that hold no data.
+    axes : int or sequence of int, default all grid axes
+        The 1 to 3 coupled axes; the others are a batch.
+    halo : int, optional
+        The overlap of the tiles of a dask array, in samples. By default it grows with `r` against the noise.
+    **options
+        The further options of `mtgv.solve`: `alpha1`, `alpha0`, `model`, `p`, `spacing`, `solver`, `tol`,
+        `max_iter`, `workers` and `progress`. For a dask array, dask's scheduler decides on threads and progress.
+
+    Returns
+    -------
+    array like `data`
+        In its shape and layout. float32 and complex64 stay so, and all else comes back in double precision.
+        A dask array gives a lazy one with the same chunks, and nothing is read until that is computed.
+        A DataArray keeps its labels, as with ``data.mtgv.denoise()``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `max_iter` is reached before `tol`.
+    BadMeasurementWarning
+        If samples that are no valid points, such as indefinite tensors, were inpainted.
+
+    See Also
+    --------
+    solve : The same in memory, with the energy and the number of iterations.
+    tune : Chooses `r` and `s` from the data.
+
+    Examples
+    --------
+    >>> directions = np.array([359.0, 3.0, 358.0, 4.0, 0.0, 5.0])
+    >>> smooth = mtgv.denoise(directions, "circle:degrees")
+    """
+    if isinstance(data, xr.DataArray):
+        return Labelled.of(data, look_up(manifold)).denoise(options)
+    return denoise_array(_refuse_dataset(data), look_up(manifold), options)[0]
+
+
+def estimate_noise(
+    data: Any, manifold: str | Manifold, *, axes: Any = None, weights: Any = None, mask: Any = None
+) -> float:
+    """The noise's standard deviation per tangent coordinate, in the manifold's distance.
+
+    On the circle that is radians, whatever the layout. `axes`, `weights` and `mask` are as for `mtgv.denoise`.
+    Of a dask array a few windows are read at once, and the estimate is the same as in memory.
+    """
+    windows, _ = _windows(data, manifold, {"axes": axes, "weights": weights, "mask": mask})
+    return noise_level(sound_samples(windows))
+
+
+def _windows(data: Any, manifold: str | Manifold, options: dict[str, Any]) -> tuple[list[Window], Options]:
+    if isinstance(data, xr.DataArray):
+        labelled = Labelled.of(data, look_up(manifold))
+        data, options = labelled.values, labelled.by_position(options)
+    return windows_of(_refuse_dataset(data), look_up(manifold), options)
+
+
+def _refuse_dataset(data: Any) -> Any:
+    if isinstance(data, xr.Dataset):
+        names = ", ".join(map(str, data.data_vars))
+        raise TypeError(f"the data are a Dataset; pass one of its variables ({names})")
+    return data

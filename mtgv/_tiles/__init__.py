@@ -1,0 +1,1 @@
+"""Lazy arrays, solved in overlapping tiles that share one plan."""

@@ -1,0 +1,65 @@
+"""The size and place of tiles. They follow from the array's shape and type, never from its chunks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from .._arrays.execute import bytes_per_sample
+from .._arrays.machine import TooLargeError, usable_memory
+from .graphs import Box, Span
+from .halo import usual_halo, widest_halo
+from .source import Source
+
+_TILE_BYTES = 1 << 28
+_TILE_SAMPLES = {1: 1 << 18, 2: 1 << 20, 3: 1 << 21}  # larger tiles save little, and leave cores idle
+_HALOS_PER_SIDE = 4  # in a smaller tile most of the work would go into the halo
+
+
+def tile_shape(source: Source, side: int | None = None) -> tuple[int, ...]:
+    """Powers of two, as chunks tend to be; or `side` along each coupled axis. Small images share a tile."""
+    grid, options = source.grid, source.options
+    cost = bytes_per_sample(source.manifold, source.point_shape, source.data.dtype, options)
+    most = min(_TILE_SAMPLES[len(options.coupled)], _TILE_BYTES / cost)
+    halo = widest_halo(options)
+    least = 2 ** math.ceil(math.log2(_HALOS_PER_SIDE * usual_halo(options)))
+    tile = [(side or least) if axis in options.coupled else 1 for axis in range(len(grid))]
+    batch = [axis for axis in range(len(grid)) if axis not in options.coupled]
+    for axes in ([] if side else options.coupled, batch):
+        while growing := [axis for axis in reversed(axes) if tile[axis] < grid[axis]]:
+            if 2 * math.prod(map(min, tile, grid)) > most:
+                break
+            tile[min(growing, key=tile.__getitem__)] *= 2
+    if side or options.halo:
+        extent = [size + 2 * halo * (axis in options.coupled) for axis, size in enumerate(tile)]
+        _require_memory(cost * math.prod(map(min, extent, grid)))
+    return tuple(tile)
+
+
+def _require_memory(size: float) -> None:
+    if size > _TILE_BYTES and size > (free := usable_memory()):
+        raise TooLargeError(
+            f"one tile with its halo needs about {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are "
+            "free; choose a smaller halo, or smaller --chunks on the command line"
+        )
+
+
+def tile_sizes(grid: Sequence[int], tile: Sequence[int]) -> tuple[tuple[int, ...], ...]:
+    """Along each axis, the lengths of the tiles. A sliver at the end joins its neighbour."""
+    sizes = []
+    for length, side in zip(grid, tile):
+        count = max(1, -(-(length - side // 8) // side))
+        sizes.append((side,) * (count - 1) + (length - side * (count - 1),))
+    return tuple(sizes)
+
+
+def widened(box: Box, halo: int, coupled: Sequence[int], limits: Box) -> tuple[Span, ...]:
+    return tuple(
+        (max(start - halo, low), min(stop + halo, high)) if axis in coupled else (start, stop)
+        for axis, ((start, stop), (low, high)) in enumerate(zip(box, limits))
+    )
+
+
+def within(box: Box, outer: Box) -> tuple[Span, ...]:
+    """`box`, counted from the corner of `outer`."""
+    return tuple((start - corner, stop - corner) for (start, stop), (corner, _) in zip(box, outer))

@@ -1,0 +1,83 @@
+"""The graph of a denoised array: one plan, then a task per tile."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.task_spec import DataNode, Task, TaskRef
+
+from .._arrays.plan import Plan, settle
+from .cluster import compute_in_task
+from .graphs import Graph, after, as_array, boxes, regroup
+from .halo import widest_halo
+from .layout import tile_shape, tile_sizes, widened
+from .source import Source
+from .survey import survey
+from .tile import Shared, Tally, solve_tile
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The tallies of an array's tiles, by index.
+
+    It travels in the array's graph, where no task needs it, so that `streaming` finds and fills it whatever
+    was done to the array in between.
+    """
+
+    tiles: str  # the name in the keys of the tiles
+    workers: int
+    tallies: dict[tuple[int, ...], Tally] = field(default_factory=dict)
+
+
+def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
+    """The result in the input's chunks. Nothing is read until it is computed, and then the plan comes first."""
+    if not source.data.size:
+        return source.data.astype(source.manifold._result_dtype(source.data.dtype))
+    key = f"mtgv-plan-{_token(source)}"
+    # To dask, the source inside the partial is no dependency: the survey picks what it reads as it goes.
+    shared = Delayed(key, {key: Task(key, functools.partial(_share, source))})
+    arrays = {name: getattr(source, name) for name in ("data", "weights", "mask")}
+    gated = replace(source, **{name: after(x, shared) for name, x in arrays.items() if x is not None})
+    return regroup(_tiles(gated, shared, tile or tile_shape(source))[0], source.data.chunks)
+
+
+def denoise_by_plan(source: Source, plan: Plan, tile: Sequence[int]) -> tuple[Any, Ledger]:
+    """The result with a chunk per tile, and the ledger that streaming it fills. The tiles do not warn."""
+    key = f"mtgv-plan-{tokenize(_token(source), plan)}"
+    return _tiles(source, Delayed(key, {key: DataNode(key, Shared(source.manifold, plan, False))}), tile)
+
+
+def _token(source: Source) -> str:
+    names = [getattr(array, "name", None) for array in (source.data, source.weights, source.mask)]
+    return tokenize(names, source.manifold, source.options)
+
+
+def _share(source: Source) -> Shared:
+    windows = survey(source, functools.partial(compute_in_task, threads=source.options.workers))
+    return Shared(source.manifold, settle(windows, source.options), True)
+
+
+def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> tuple[Any, Ledger]:
+    grid, options = source.grid, source.options
+    sizes, limits = tile_sizes(grid, tile), [(0, length) for length in grid]
+    token = tokenize(shared.key, sizes)
+    name, ledger = f"mtgv-denoise-{token}", Ledger(f"mtgv-tile-{token}", options.workers)
+    graph: Graph = {f"mtgv-ledger-{token}": DataNode(f"mtgv-ledger-{token}", ledger)}
+    for index, core in boxes(sizes):
+        given = widened(core, widest_halo(options), options.coupled, limits)
+        solved, block = (ledger.tiles, *index), (name, *index, *(0 for _ in source.point_shape))
+        solve = functools.partial(solve_tile, core, given)
+        graph[solved] = Task(solved, solve, TaskRef(shared.key), *source.read(given, graph))
+        graph[block] = Task(block, operator.attrgetter("values"), TaskRef(solved))
+    meta = np.empty((0,) * source.data.ndim, source.manifold._result_dtype(source.data.dtype))
+    if np.ma.isMaskedArray(source.data._meta):
+        meta = np.ma.masked_array(meta)
+    chunks = (*sizes, *((size,) for size in source.point_shape))
+    return as_array(name, graph, [shared, *source.arrays], chunks, meta), ledger

@@ -1,0 +1,78 @@
+"""A lazy array with its weights, mask and options, checked as far as that needs no values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array
+import numpy as np
+from dask.task_spec import Task
+
+from .._arrays.options import Options
+from .._manifolds import Manifold
+from .graphs import Box, Graph, gather
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`weights` and `mask` are None, or dask arrays with each of the grid's axes in its size or in 1."""
+
+    data: Any
+    weights: Any
+    mask: Any
+    manifold: Manifold
+    options: Options
+
+    @classmethod
+    def check(cls, data: Any, manifold: Manifold, given: Mapping[str, Any]) -> Source:
+        if math.isnan(data.size):
+            raise ValueError("the dask array's shape is unknown; call its compute_chunk_sizes() first")
+        manifold._result_dtype(data.dtype)
+        grid = manifold.grid_shape(data.shape)
+        options = Options.parse(grid, **given)
+        weights, mask = (_on_grid(name, given.get(name), grid) for name in ("weights", "mask"))
+        return cls(data, weights, mask, manifold, options)
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return self.manifold.grid_shape(self.data.shape)
+
+    @property
+    def point_shape(self) -> tuple[int, ...]:
+        return self.data.shape[len(self.grid) :]
+
+    @property
+    def arrays(self) -> list[Any]:
+        return [array for array in (self.data, self.weights, self.mask) if array is not None]
+
+    def read(self, box: Box, graph: Graph) -> list[Task | None]:
+        """Tasks for the data, weights and mask in this box of the grid. What they need joins `graph`."""
+
+        def companion(array: Any) -> Task:
+            return gather(
+                array, [span if size > 1 else (0, 1) for span, size in zip(box, array.shape)], graph
+            )
+
+        data = gather(self.data, [*box, *((0, size) for size in self.point_shape)], graph)
+        return [data, *(None if array is None else companion(array) for array in (self.weights, self.mask))]
+
+
+def _on_grid(name: str, values: Any, grid: tuple[int, ...]) -> Any:
+    if values is None:
+        return None
+    if not isinstance(values, dask.array.Array):
+        values = values.data if getattr(values, "chunks", None) and hasattr(values, "dims") else values
+    if not isinstance(values, dask.array.Array):
+        values = np.asanyarray(values)
+    if values.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must hold real numbers or True and False, not values of type {values.dtype}")
+    shape = (1,) * (len(grid) - values.ndim) + values.shape
+    if len(shape) > len(grid) or any(size not in (1, full) for size, full in zip(shape, grid)):
+        raise ValueError(
+            f"{name} of shape {values.shape} cannot be broadcast to the grid {grid}; give one value per sample"
+        )
+    values = values[(None,) * (len(grid) - values.ndim)]
+    return values if isinstance(values, dask.array.Array) else dask.array.from_array(values, asarray=False)

@@ -1,0 +1,87 @@
+"""The solve of one tile, and what it has to report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays.execute import execute
+from .._arrays.plan import Plan
+from .._arrays.samples import Samples
+from .._arrays.solution import BadMeasurementWarning, ConvergenceWarning
+from .._manifolds import Manifold
+from .cluster import warn_from_task
+from .graphs import Box, slices
+from .halo import halo_for
+from .layout import widened, within
+
+
+class Tally(NamedTuple):
+    """How tiles fared: the most iterations of any, and counts."""
+
+    iterations: int = 0
+    tiles: int = 0
+    unconverged: int = 0
+    inpainted: int = 0
+    bad: int = 0
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    iterations, *counts = zip(Tally(), *tallies)
+    return Tally(max(iterations), *map(sum, counts))
+
+
+@dataclass(frozen=True)
+class Solved:
+    values: np.ndarray
+    tally: Tally
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all tiles of an array get. If it `warns`, the first tile with a fault speaks for them all."""
+
+    manifold: Manifold
+    plan: Plan
+    warns: bool
+    _speakers: dict[type, object] = field(default_factory=dict)
+
+    def warn_once(self, message: str, category: type[Warning]) -> None:
+        ticket = object()
+        if self.warns and self._speakers.setdefault(category, ticket) is ticket:
+            warn_from_task(message, category)
+
+
+def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, weights: Any, mask: Any) -> Solved:
+    """Denoise the box `core`. The arrays hold the box `given` around it."""
+    options = replace(shared.plan.options, workers=1, progress=False)  # dask's threads fill the cores
+    needed = widened(core, halo_for(shared.plan), options.coupled, given)
+    crop, centre = slices(within(needed, given)), slices(within(core, needed))
+    data = data[crop]
+    samples = Samples.read(data, shared.manifold, _cropped(weights, crop), _cropped(mask, crop))
+    result = execute(data, samples, replace(shared.plan, options=options))
+    solution = result.solution
+    inpainted, bad = (int(np.count_nonzero(flags[centre])) for flags in (result.inpainted, result.bad))
+    place = ", ".join(f"{start}:{stop}" for start, stop in core)
+    if bad:
+        shared.warn_once(
+            f"{bad} samples of the tile [{place}], and maybe more in others, are bad measurements, such as "
+            "tensors that are not positive definite; they are inpainted wherever valid samples adjoin",
+            BadMeasurementWarning,
+        )
+    if unconverged := options.tol > 0 and not solution.converged:
+        shared.warn_once(
+            f"the tile [{place}], and maybe others, stopped at max_iter={options.max_iter} before reaching "
+            f"tol={options.tol:g}; raise either",
+            ConvergenceWarning,
+        )
+    return Solved(solution.u[centre].copy(), Tally(solution.iterations, 1, int(unconverged), inpainted, bad))
+
+
+def _cropped(values: Any, crop: tuple[slice, ...]) -> Any:
+    if values is None:
+        return None
+    return values[tuple(part if size > 1 else slice(None) for part, size in zip(crop, values.shape))]
