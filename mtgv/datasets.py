@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mtgv._extras import require
+from ._extras import require
 
 __all__ = [
     "axis_image",

@@ -13,11 +13,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtgv import dti
-from mtgv._manifolds import DATA, Geometry, Manifold
-from mtgv._manifolds import manifold as find_manifold
-from mtgv._manifolds.spd import Spd
-from mtgv.simd import Vector
+from . import dti
+from ._manifolds import DATA, Geometry, Manifold
+from ._manifolds import manifold as find_manifold
+from ._manifolds.spd import Spd
+from .simd import Vector
 
 __all__ = ["rician", "tangent_gaussian", "von_mises"]
 

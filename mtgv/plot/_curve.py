@@ -1,0 +1,103 @@
+"""Signals of directions as curves on a globe, which is turned so that they face the viewer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.patches import Circle
+
+from ._directions import is_spatial
+from ._field import Field
+from ._picture import SMALL, Picture, color_bar
+
+_LONGEST_LINK = 0.3  # a chord; beyond it two samples are a jump apart, and are not joined
+_ZOOM_BELOW = 0.35  # a curve within this distance of the globe's centre is magnified
+
+
+class Curve(Picture):
+    needs = "a signal of directions or axes in space"
+
+    def __init__(self, fields: Sequence[Field], cmap: Any = None) -> None:
+        super().__init__(fields, "viridis" if cmap is None else cmap)
+        points = np.concatenate([field.vectors[field.valid] for field in fields])
+        front = points.sum(axis=0)
+        if fields[0].manifold.name == "axis":
+            front = np.linalg.eigh(points.T @ points)[1][:, -1]
+            front *= np.sign(front[np.abs(front).argmax()])
+        longitude, latitude = np.arctan2(front[1], front[0]), np.arctan2(front[2], np.hypot(*front[:2]))
+        right = np.array([-np.sin(longitude), np.cos(longitude), 0])
+        front = np.array([np.cos(latitude) * right[1], -np.cos(latitude) * right[0], np.sin(latitude)])
+        self.view = np.column_stack([right, np.cross(front, right), front])
+        seen = np.concatenate([self._seen(field)[field.valid] for field in fields])
+        reach = np.linalg.norm(seen - [0, 0, 1], axis=1).max(initial=0)
+        self.reach = 1.3 * reach if 1e-6 < reach < _ZOOM_BELOW else 1.04
+
+    @staticmethod
+    def accepts(field: Field) -> bool:
+        return len(field.rulers) == 1 and is_spatial(field)
+
+    def shape(self, field: Field) -> float:
+        return 1.0
+
+    def _seen(self, field: Field) -> np.ndarray:
+        """The points as (right, up, towards the viewer). Of an axis, the end that faces the viewer."""
+        seen = field.vectors @ self.view
+        return np.where(seen[:, 2:] < 0, -seen, seen) if field.manifold.name == "axis" else seen
+
+    def draw(self, ax: Axes, field: Field) -> None:
+        self._globe(ax)
+        seen = self._seen(field)
+        colors = ScalarMappable(Normalize(0, 1), self.cmap).to_rgba(np.linspace(0, 1, len(seen)))
+        colors[:, 3] = np.where(seen[:, 2] < 0, 0.2, 1)  # the far side shines through
+        joined = np.linalg.norm(np.diff(seen, axis=0), axis=1) < _LONGEST_LINK
+        links = np.stack([seen[:-1, :2], seen[1:, :2]], axis=1)[joined]
+        crowded = len(seen) > 2000
+        ax.add_collection(
+            LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
+        )
+        ax.scatter(
+            *seen[:, :2].T, s=2 if crowded else 8, c=colors, linewidths=0, zorder=3, rasterized=crowded
+        )
+        ax.set(xlim=(-self.reach, self.reach), ylim=(-self.reach, self.reach), xticks=[], yticks=[])
+        ax.set_box_aspect(1)
+        ax.set_frame_on(self.reach < 1)
+
+    def _globe(self, ax: Axes) -> None:
+        ax.add_patch(Circle((0, 0), 1, facecolor="0.97", edgecolor="0.45", linewidth=0.7, zorder=0))
+        step = 30 if self.reach > 1 else 5
+        along = np.linspace(-180, 180, 361)
+        lines = [(along, fixed) for fixed in range(step - 90, 90, step)]
+        lines += [(fixed, along) for fixed in range(0, 180, step)]  # type: ignore[misc]
+        for line in lines:
+            longitude, latitude = np.radians(np.broadcast_arrays(*line))
+            ring = np.cos(latitude)
+            seen = (
+                np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+                @ self.view
+            )
+            ax.plot(*np.where(seen[:, 2] >= 0, seen[:, :2].T, np.nan), color="0.8", linewidth=0.4, zorder=1)
+        if self.reach < 1:
+            ax.set_xlabel(f"{2 * np.degrees(np.arcsin(self.reach)):.2g}° across", size=SMALL)
+            return
+        for name, (right, up, front) in zip("xyz", self.view):
+            sign = 1 if front >= 0 else -1
+            label = name if sign > 0 else f"\N{MINUS SIGN}{name}"
+            ax.text(
+                0.95 * sign * right,
+                0.95 * sign * up,
+                label,
+                size=SMALL,
+                color="0.35",
+                ha="center",
+                va="center",
+            )
+
+    def key(self, ax: Axes) -> None:
+        bar = color_bar(ax, ScalarMappable(Normalize(0, 1), self.cmap), "", ticks=[0, 1])
+        bar.set_ticklabels(["first", "last"])

@@ -1,0 +1,113 @@
+"""Angles: images in a cyclic colour map, and series that are broken at the wrap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from .._manifolds.circle import Circle
+from ._field import Field
+from ._lines import Lines, draw_line
+from ._picture import Picture, color_bar, draw_image, frame_signal, with_unit
+
+
+def _cyclic_map() -> ListedColormap:
+    """A closed loop in Ottosson's Oklab space: even steps of hue, light at yellow and dark at blue."""
+    hue = np.linspace(0, math.tau, 256, endpoint=False) - 1.4
+    lab = np.array([0.68 + 0.2 * np.cos(hue - 1.75), 0.135 * np.cos(hue), 0.135 * np.sin(hue)])
+    cones = np.array([[1, 0.3963378, 0.2158038], [1, -0.1055613, -0.0638542], [1, -0.0894842, -1.2914855]])
+    primaries = [
+        [4.076742, -3.307712, 0.23097],
+        [-1.268438, 2.609757, -0.341319],
+        [-0.004196, -0.703419, 1.707615],
+    ]
+    linear = np.clip(primaries @ (cones @ lab) ** 3, 0, 1)
+    return ListedColormap(linear.T ** (1 / 2.2), "phase")
+
+
+CYCLIC = _cyclic_map()
+
+
+@dataclass(frozen=True)
+class Dial:
+    """The range and unit in which a field's angles are shown."""
+
+    low: float
+    period: float
+    unit: str
+
+    @classmethod
+    def of(cls, field: Field) -> Dial:
+        manifold = field.manifold
+        if not isinstance(manifold, Circle):  # vectors in the plane
+            return cls(0, 180, "°") if manifold.name == "axis" else cls(-180, 360, "°")
+        unit = {math.tau: "rad", 360: "°", 180: "°"}.get(manifold._period, field.unit)
+        return cls(manifold._low, manifold._period, unit)
+
+    def angles(self, field: Field) -> np.ndarray:
+        if field.manifold.name == "circle":
+            angles = field.planes[0] * (self.period / math.tau)
+        else:
+            angles = np.degrees(np.arctan2(field.planes[1], field.planes[0]))
+        return (angles - self.low) % self.period + self.low
+
+    def ticks(self) -> tuple[np.ndarray, list[str]]:
+        places = self.low + self.period * np.arange(5) / 4
+        if (self.low, self.period) == (-math.pi, math.tau):
+            return places, ["\N{MINUS SIGN}π", "\N{MINUS SIGN}π/2", "0", "π/2", "π"]
+        return places, [f"{place:.4g}".replace("-", "\N{MINUS SIGN}") for place in places]
+
+
+def is_angular(field: Field) -> bool:
+    name = field.manifold.name
+    return name == "circle" or (name in ("sphere", "axis") and len(field.planes) == 2)
+
+
+class Phase(Picture):
+    needs = "an image or volume of angles"
+
+    @staticmethod
+    def accepts(field: Field) -> bool:
+        return len(field.rulers) == 2 and is_angular(field)
+
+    def draw(self, ax: Axes, field: Field) -> None:
+        dial = Dial.of(field)
+        cmap = CYCLIC if self.cmap is None else self.cmap
+        draw_image(ax, field, dial.angles(field), cmap=cmap, vmin=dial.low, vmax=dial.low + dial.period)
+
+    def key(self, ax: Axes) -> None:
+        dial = Dial.of(self.fields[0])
+        places, labels = dial.ticks()
+        name = "phase" if dial.unit == "rad" else "angle"
+        color_bar(ax, ax.images[-1], with_unit(name, dial.unit)).set_ticks(places, labels=labels)
+
+
+class Angles(Lines):
+    needs = "a signal of angles"
+
+    def __init__(self, fields: Sequence[Field], cmap: Any = None) -> None:
+        super().__init__(fields, cmap)
+        self.dial = Dial.of(fields[0])
+
+    @staticmethod
+    def accepts(field: Field) -> bool:
+        return len(field.rulers) == 1 and is_angular(field)
+
+    def series(self, field: Field) -> np.ndarray:
+        return self.dial.angles(field)[None]
+
+    def draw(self, ax: Axes, field: Field) -> None:
+        dial = self.dial
+        draw_line(ax, field, dial.angles(field), jump=dial.period / 2)
+        frame_signal(ax, field, with_unit("angle", dial.unit))
+        # A series that keeps to a narrow sector would be a flat line on the whole circle.
+        angles = np.concatenate([dial.angles(other)[other.valid] for other in self.fields])
+        if not angles.size or np.ptp(angles) > dial.period / 3:
+            ax.set_yticks(*dial.ticks())
+            ax.set_ylim(dial.low - 0.02 * dial.period, dial.low + 1.02 * dial.period)

@@ -1,0 +1,131 @@
+"""What all kinds of picture share: their protocol, the axes of signals and images, and room for a key."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from matplotlib import dates, ticker, transforms
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from ._field import Field
+
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+NO_DATA = "0.82"  # no colour code holds this grey
+XYZ = ("#d1342f", "#2a9d3f", "#2563c9")
+SMALL = 8  # points
+
+
+class Picture:
+    """A way to draw fields. It is made from all that are drawn together, so that they share its scales."""
+
+    needs: ClassVar[str]
+    limits: ClassVar[tuple[int, int]] = (200_000, 1200)  # samples drawn of a signal, and of an image's side
+
+    def __init__(self, fields: Sequence[Field], cmap: Any = None) -> None:
+        self.fields, self.cmap = fields, cmap
+
+    @staticmethod
+    def accepts(field: Field) -> bool:
+        raise NotImplementedError
+
+    def draw(self, ax: Axes, field: Field) -> None:
+        raise NotImplementedError
+
+    def key(self, ax: Axes) -> None:
+        """Explain the colours, to the right of `ax`."""
+
+    def shape(self, field: Field) -> float:
+        """A panel's height over its width."""
+        return height_ratio(field) if len(field.rulers) == 2 else 0.2
+
+
+def height_ratio(field: Field) -> float:
+    """That of an image, unless it would be a sliver."""
+    height, width = (abs(np.subtract(*edges(r.positions))) * r.step for r in field.rulers)
+    if field.rulers[0].is_index != field.rulers[1].is_index:  # the two have no common unit
+        height, width = field.valid.shape
+    return float(np.clip(height / width, 0.2, 3))
+
+
+def edges(positions: np.ndarray) -> tuple[float, float]:
+    half = (positions[-1] - positions[0]) / (len(positions) - 1) / 2 if len(positions) > 1 else 0.5
+    return positions[0] - half, positions[-1] + half
+
+
+def draw_image(ax: Axes, field: Field, pixels: np.ndarray, background: str = NO_DATA, **style: Any) -> None:
+    """Show scalars or colours that cover the field. NaN lets the background through."""
+    rows, columns = field.rulers
+    if pixels.ndim == 3 and pixels.shape[2] == 3:
+        pixels = np.dstack([np.clip(np.nan_to_num(pixels), 0, 1), ~np.isnan(pixels).any(axis=2)])
+    first, last = edges(rows.positions)
+    ax.imshow(
+        pixels,
+        extent=(*edges(columns.positions), *((first, last) if field.upward else (last, first))),
+        origin="lower" if field.upward else "upper",
+        aspect="auto",
+        # Colours are averaged, never values: the mean of two angles across the wrap is the opposite one.
+        interpolation="nearest" if max(pixels.shape[:2]) <= 600 else "antialiased",
+        interpolation_stage="rgba",
+        **style,
+    )
+    ax.set_box_aspect(height_ratio(field))
+    ax.set_facecolor(background)
+    ax.grid(False)
+    ax.tick_params(labelsize=SMALL, length=2)
+    for axis, ruler in ((ax.yaxis, rows), (ax.xaxis, columns)):
+        axis.set_label_text(ruler.label, size=SMALL + 1, **AS_TEXT)
+        axis.set_major_locator(ticker.MaxNLocator(4, integer=ruler.is_index, steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(useOffset=False, scilimits=(-5, 8))
+
+
+def frame_signal(ax: Axes, field: Field, label: str) -> None:
+    """Label the axes of a signal."""
+    (ruler,) = field.rulers
+    ax.margins(x=0.005)
+    ax.set_ylabel(label, size=SMALL + 1, **AS_TEXT)
+    ax.tick_params(labelsize=SMALL, length=2)
+    ax.xaxis.get_offset_text().set_size(SMALL)
+    ax.yaxis.get_offset_text().set_size(SMALL)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ruler.positions.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    else:
+        ax.set_xlabel(ruler.label or "sample" * ruler.is_index, size=SMALL + 1, **AS_TEXT)
+
+
+def beside(ax: Axes, width: float, height: float | None = None, gap: float = 0.1) -> Axes:
+    """New axes to the right of `ax`, measured in inches; by default as high as `ax`."""
+    inches = ax.figure.dpi_scale_trans + transforms.ScaledTranslation(1, 0.5, ax.transAxes)
+    if height is None:
+        blend = transforms.blended_transform_factory(inches, ax.transAxes)
+        key = ax.inset_axes((gap, 0, width, 1), transform=blend)
+    else:
+        key = ax.inset_axes((gap, -height / 2, width, height), transform=inches)
+    key.tick_params(labelsize=SMALL, length=2)
+    key.grid(False)
+    return key
+
+
+def color_bar(ax: Axes, scale: ScalarMappable, label: str, **style: Any) -> Any:
+    bar = ax.figure.colorbar(scale, cax=beside(ax, 0.11), **style)
+    bar.set_label(label, size=SMALL + 1, **AS_TEXT)
+    bar.ax.yaxis.get_offset_text().set_size(SMALL)
+    return bar
+
+
+def robust_range(arrays: Sequence[np.ndarray], tail: float = 0.5) -> tuple[float, float]:
+    """A range that is never empty and holds all values but `tail` percent at either end."""
+    values = np.concatenate([array[np.isfinite(array)] for array in arrays])
+    if not values.size:
+        return 0.0, 1.0
+    for low, high in (np.percentile(values, [tail, 100 - tail]), (values.min(), values.max())):
+        if low < high:
+            return float(low), float(high)
+    return float(low), float(low + (abs(low) or 1))
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if name and unit else name or unit

@@ -1,0 +1,62 @@
+"""What denoising took away: a signed difference where points are numbers, else a distance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..simd import Vector
+from ._field import Field
+from ._lines import draw_line
+from ._phase import Dial, is_angular
+from ._picture import Picture, color_bar, draw_image, frame_signal, robust_range, with_unit
+
+_DIFFERENCE = "before \N{MINUS SIGN} after"
+
+
+def residual(before: Field, after: Field) -> Field:
+    """A field whose one plane is the residual, and whose name and unit say what that is."""
+    manifold, name, unit = before.manifold, _DIFFERENCE, before.unit
+    if is_angular(before):
+        dial = Dial.of(before)
+        half, unit = dial.period / 2, dial.unit
+        values = (dial.angles(before) - dial.angles(after) + half) % dial.period - half
+    elif manifold.name == "euclidean" and len(before.planes) == 1:
+        values = before.planes[0] - after.planes[0]
+    else:
+        both = before.valid & after.valid
+        geometry = manifold.geometry(before.values.shape[both.ndim :])
+        values, name = np.full(both.shape, np.nan), "distance"
+        if both.any():
+            values[both] = geometry.distance(Vector(before.planes[:, both]), Vector(after.planes[:, both]))
+        if manifold.name in ("sphere", "axis", "rotation"):
+            values, name, unit = np.degrees(values), "angle", "°"
+        elif manifold.name != "euclidean":
+            unit = ""
+    return replace(before, planes=values[None], name=name, unit=unit)
+
+
+class Residual(Picture):
+    def __init__(self, fields: Sequence[Field], cmap: Any = None) -> None:
+        super().__init__(fields, cmap)
+        self.signed = fields[0].name == _DIFFERENCE
+        self.label = with_unit(fields[0].name, fields[0].unit)
+        self.largest = robust_range([np.abs(field.planes) for field in fields], 1)[1]
+
+    def draw(self, ax: Axes, field: Field) -> None:
+        (values,) = field.planes
+        if len(field.rulers) == 2:
+            low, cmap = (-self.largest, "RdBu_r") if self.signed else (0, "magma")
+            draw_image(ax, field, values, cmap=cmap, vmin=low, vmax=self.largest)
+            return
+        ax.axhline(0, color="0.75", linewidth=0.6)
+        draw_line(ax, field, values, dots=True, color="0.25")
+        frame_signal(ax, field, self.label)
+
+    def key(self, ax: Axes) -> None:
+        if ax.images:
+            color_bar(ax, ax.images[-1], self.label, extend="both" if self.signed else "max")
