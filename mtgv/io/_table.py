@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mtgv.io._format import Document, Field, FormatOption, Output, Request
-from mtgv.io._points import period_of
-from mtgv.io._tables.dates import ORDERS
-from mtgv.io._tables.grid import Grid, arrange
-from mtgv.io._tables.layout import SEPARATORS
-from mtgv.io._tables.selection import Series, select
-from mtgv.io._tables.table import Settings, Table, counted
-from mtgv.io._tables.text import write_text
-from mtgv.io._tables.times import Timeline, find_timeline
-from mtgv.io._tables.writing import format_column, spliced
+from ._format import Document, Field, FormatOption, Output, Request
+from ._points import period_of
+from ._tables.dates import ORDERS
+from ._tables.grid import Grid, arrange
+from ._tables.layout import SEPARATORS
+from ._tables.selection import Series, select
+from ._tables.table import Settings, Table, counted
+from ._tables.text import write_text
+from ._tables.times import Timeline, find_timeline
+from ._tables.writing import format_column, spliced
 
 OPTIONS = (
     FormatOption("time_column", "NAME[,NAME...]", "the column or columns of the time; none for file order"),
     FormatOption("date_order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
     FormatOption("time_zone", "ZONE", "such as Europe/Berlin, for local times that follow daylight saving"),
-    FormatOption("group_by", "NAME[,NAME...]", "columns that tell series apart, such as a station"),
+    FormatOption("group_by", "NAME[,NAME...]", "columns that tell series apart, such as a station; or none"),
     FormatOption("missing", "CODE[,CODE...]", "more words or numbers that mean no data; none: 999 is data"),
     FormatOption("separator", "S", "comma, semicolon, tab, bar or space (default: detected)"),
     FormatOption("decimal_mark", "MARK", "point or comma (default: detected)"),
@@ -34,17 +34,7 @@ OPTIONS = (
     FormatOption("decimals", "N", "decimals to write (default: the column's own, or more if needed)"),
 )
 
-_TRUTH = {
-    "true": 1.0,
-    "t": 1.0,
-    "yes": 1.0,
-    "y": 1.0,
-    "false": 0.0,
-    "f": 0.0,
-    "no": 0.0,
-    "n": 0.0,
-    "": np.nan,
-}
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y"), 1.0) | dict.fromkeys(("false", "f", "no", "n", ""), 0.0)
 
 
 def open_document(path: Path, request: Request) -> TableDocument:
@@ -58,7 +48,7 @@ class TableDocument(Document):
         self._parts: dict[str, tuple[Series, Grid]] = {}
         wanted = table.require(request.variables)
         timeline = find_timeline(table, wanted)
-        taken = [*timeline.columns, *table.require(table.settings.group_by)]
+        taken = [*timeline.columns, *table.require(table.settings.group_by or ())]
         chosen = select(table, wanted, request.manifold, taken)
         if table.is_tum:
             table.note("read as a TUM trajectory: timestamp tx ty tz qx qy qz qw")
@@ -67,7 +57,7 @@ class TableDocument(Document):
             if not np.isfinite(series.values).all(axis=1).any():
                 table.note(f"{name} holds no data and is left unchanged")
                 continue
-            grid, description = arrange(table, timeline, series.values, request.inpaint, name)
+            grid, description = arrange(table, timeline, series, request.inpaint)
             table.note(f"{name}: {description}" if len(chosen) > 1 else description)
             self._parts[name] = series, grid
             self.fields.append(_field(name, series, grid, timeline, len(table)))

@@ -7,8 +7,8 @@ import enum
 import functools
 import re
 
-from mtgv.io._tables import dates, numbers
-from mtgv.io._tables.text import plain
+from . import dates, numbers
+from .text import plain
 
 SPACE = " "  # as a separator: any run of white space
 
@@ -16,6 +16,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _COMMENT = re.compile(r"(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|!)[#%/!]*\s*")
 _WORD = re.compile(r'\s*(?:"(?:[^"]|"")*"(?!\S)|\S+)')
 _REMARK = re.compile(r"(?<=\S)\s+#\s")
+_QUOTED = re.compile(r"""(=?(["'])).*\2""")
 _MAX_LINES_IN_CELL = 100
 
 
@@ -93,7 +94,18 @@ def comment_text(record: str) -> str | None:
 def content(piece: str) -> str:
     """What a cell says."""
     text = plain(piece)
-    return text[1:-1].replace('""', '"').strip() if text[:1] == '"' and _is_quoted(text) else text
+    if text[-1:] not in ('"', "'"):
+        return text
+    if _is_quoted(text):
+        return text[1:-1].replace('""', '"').strip()
+    opening, closing = quotes(text)
+    return text.removeprefix(opening).removesuffix(closing)
+
+
+def quotes(piece: str) -> tuple[str, str]:
+    """The marks around a cell. With ="...", exports keep a spreadsheet from converting it."""
+    match = _QUOTED.fullmatch(piece.strip())
+    return (match[1], match[2]) if match else ("", "")
 
 
 def kind(cell: str) -> Kind:

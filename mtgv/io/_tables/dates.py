@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import functools
 import re
@@ -10,15 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtgv.io._tables.numbers import CellError, is_missing
+from .numbers import CellError, is_missing
 
 DAY = 86400.0
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _CLOCK = re.compile(
-    r"(?:(?<![\d:])|(?<=\d{4}:))(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?!\d)(?: ?([ap])\.? ?m\b\.?)?"
+    r"(?:(?<![\d:])|(?<=\d{4}:))(\d{1,3}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?!\d)"
+    r"(?: ?([ap])(?:\.? ?m)?\b\.?)?"
     r"(?: ?(?!(?:utc|gmt)[-+])(z|utc|gmt|[a-z]{1,3}t)\b)?(?: ?(?:utc|gmt)?([-+]\d\d?)(?::?(\d\d))?\b)?"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _BASIC_ISO = re.compile(r"(\d{4}-?\d\d-?\d\d)[t_ ](\d\d)[-.]?(\d\d)(?:[-.]?(\d\d))?(?![\d:])")
 _HOUR_ONLY = re.compile(r"(\d{4}-\d\d-\d\d[t ]\d\d)(z?)$")
 _NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.年년]) ?(\d{1,2})(?: ?(?:\2|[月월]) ?(\d{1,4}))?[.日일]?")
@@ -49,7 +52,7 @@ def stamp(cell: str) -> Stamp | None:
     """The date, the time of day or both that `cell` holds."""
     if len(cell) > 60:
         return None
-    text = cell.lower()
+    text = cell.lower().strip("[]")
     if ":" not in text[:16]:
         text = _BASIC_ISO.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", text)
         text = _HOUR_ONLY.sub(r"\1:00\2", text)
@@ -118,6 +121,12 @@ class Reading(NamedTuple):
 
 
 def read(cells: Sequence[str], order: str | None = None) -> Reading:
+    # NumPy reads the commonest spelling in a fraction of the time and memory.
+    suffix = next((utc for utc in ("Z", "+00:00") if cells[0].endswith(utc)), "")
+    if all(cell.endswith(suffix) and _ISO.fullmatch(cell.removesuffix(suffix)) for cell in cells):
+        with contextlib.suppress(ValueError):  # 24:00, a leap second, or a fault to be named below
+            times = np.array([cell.removesuffix(suffix) for cell in cells], "datetime64[us]")
+            return Reading(times.astype(float) / 1e6, bool(suffix), "")
     stamps = {
         row: stamp(cell) for row, cell in enumerate(cells) if cell[:1].isdigit() or not is_missing(cell)
     }

@@ -7,9 +7,9 @@ import dataclasses
 import re
 from typing import NamedTuple
 
-from mtgv.io._tables import dates, names, ndbc
-from mtgv.io._tables.cells import SPACE, Kind, Splitter, comment_text, content, kind
-from mtgv.io._tables.text import plain
+from . import dates, names, ndbc
+from .cells import SPACE, Kind, Splitter, comment_text, content, kind
+from .text import plain
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": SPACE}  # ties go to the first
 VALUES = (Kind.NUMBER, Kind.TIME)
@@ -76,19 +76,21 @@ def find_layout(lines: list[str], separator: str | None, header_line: int | None
         if layout := _survey(lines, splitter):
             _find_header(layout, _top_rows(lines, layout, header_line), header_line)
             layouts.append(layout)
-    return max(layouts, key=_merit, default=None)
+    return max(layouts, key=lambda layout: _merit(layout, lines), default=None)
 
 
-def _merit(layout: Layout) -> tuple[bool, float, bool, float]:
+def _merit(layout: Layout, lines: list[str]) -> tuple[int, ...]:
     """A header that fits counts most, and then how much of a row is read as values."""
     lengths = [
         sum(len(cell) + 1 for cell, found in zip(row.cells, row.kinds) if found in VALUES)
         for row in layout.sample
     ]
     has_header = layout.header is not None and not layout.header.is_comment
+    if len(layout.kinds) == 1 and not "".join(lines[layout.first : layout.first + 1]).strip():
+        has_header = False  # any title fits a single column, and one that stands apart proves nothing
     # A number inside a cell of text, as in "Buoy 7", must not speak for cutting at spaces.
     is_delimited = has_header and len(layout.kinds) > 1 and layout.splitter.separator in "\t;|"
-    return has_header, is_delimited, len(layout.kinds) > 1, sum(lengths)
+    return has_header, is_delimited, len(layout.kinds) > 1, sum(lengths), layout.header is not None
 
 
 def _survey(lines: list[str], splitter: Splitter) -> Layout | None:
@@ -207,6 +209,8 @@ def _as_header(layout: Layout, row: Row) -> Row | None:
         cells = [cell.replace("\0", " ") for cell in cells]
         if len(cells) == width + 1 and cells[0].endswith(":"):  # "columns: t x y"
             del cells[0]
+    elif row.is_comment and len(cells) == width + 1 and not cells[0] and cells[-1]:  # a tab after the marker
+        del cells[0]
     if len(cells) == width - 1 and width > 1:
         stamps = [dates.stamp(cell) for cell in layout.sample[0].cells]
         clocks = [n for n in range(1, width) if stamps[n - 1] and (found := stamps[n]) and not found.days]
@@ -220,10 +224,10 @@ def _as_header(layout: Layout, row: Row) -> Row | None:
         is_as_wide = len(cells) == width
     else:
         is_as_wide = len(cells) >= used and (width > 1 or len(cells) == 1)
+        is_as_wide = is_as_wide and not (row.is_comment and any(cells[width:]))
     header = Row(row.line, cells, [kind(cell) for cell in cells], row.is_comment)
-    is_named = layout.count(header, Kind.TEXT) > 0 and (
-        width == 1 or sum(map(bool, cells)) > 1 or not cells[0]
-    )
+    is_title = used > 1 and cells[0] and not any(cells[1:])
+    is_named = layout.count(header, Kind.TEXT) > 0 and not is_title
     return header if is_as_wide and is_named else None
 
 

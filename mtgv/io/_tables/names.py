@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from mtgv.io._tables.text import plain
+from .text import plain
 
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 _DEGREES = (
@@ -18,8 +18,15 @@ _UNIT = re.compile(
     r"|[ymdh:/. s-]{6,}"
     r"|ts|rn|avg|smp|max|tot|std|wvc"  # the third and fourth line of a Campbell logger's file
 )
-_DIRECTION = re.compile(r"dir|richtung|heading|bearing|azimuth|course|angle|phase|yaw|^m?wd(?![a-z])")
-_POSITION = re.compile(r"(?<![a-z])(lat|lon|lng|latitude|longitude)(?![a-z])")
+_DIRECTION = re.compile(
+    r"dir(?!e[ck]t(?!ion))|drct|richtung|riktning|heading|bearing|azimuth|course|angle|phase|yaw"
+    r"|^m?wd(?![a-z])"
+)
+_OTHER_DEGREES = re.compile(r"(?<![a-z])(lat|lon|lng|latitude|longitude|temp|temperature?)(?![a-z])")
+_SPEED = re.compile(r"speed|spd|geschwindigkeit|vitesse|^(ws|ff|sknt|sped)(?![a-z])")
+_SOURCE = re.compile(
+    r"(stations?|stn|site|buoy|sensor|device|logger|track|trajectory|parameter|variable)(id|name|no|code)?"
+)
 
 
 def key(name: str) -> str:
@@ -39,7 +46,7 @@ def is_units_row(cells: Sequence[str]) -> bool:
 
 
 def angle_unit(name: str, unit: str) -> str | None:
-    """ "degrees" or "radians", if the units row or the end of the name says so."""
+    """Degrees or radians, if the units row or the end of the name says so."""
     bracketed = _BRACKETED.search(name)
     last_word = re.split(r"[\s_.,-]+|(?<=[a-z])(?=[A-Z°])", name)[1:][-1:]
     for text in [unit.strip("()[] "), *([bracketed[1].strip()] if bracketed else last_word)]:
@@ -55,8 +62,21 @@ def is_direction(name: str) -> bool:
     return bool(_DIRECTION.search(name.lower()))
 
 
-def is_position(name: str) -> bool:
-    return bool(_POSITION.search(name.lower()))
+def is_position_or_temperature(name: str) -> bool:
+    return bool(_OTHER_DEGREES.search(name.lower()))
+
+
+def is_wind(name: str) -> bool:
+    return bool(re.search("[wv]ind|^wd|drct", name.lower()))
+
+
+def is_speed(name: str) -> bool:
+    return bool(_SPEED.search(name.lower()))
+
+
+def is_source(name: str) -> bool:
+    """Whether a column of this name tells where a row comes from."""
+    return bool(_SOURCE.fullmatch(key(name)))
 
 
 def component_groups(names: dict[int, str], parts: Sequence[str]) -> list[list[int]]:

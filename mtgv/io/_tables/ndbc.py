@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 WIND_DIRECTIONS = ("wdir", "wd", "dir")
@@ -18,4 +19,4 @@ MISSING_CODES = {name: code for code, names in _CODES.items() for name in names}
 
 def is_header(names: Sequence[str]) -> bool:
     start = [name.lower().lstrip("#") for name in names[:4]]
-    return start in (["yy", "mm", "dd", "hh"], ["yyyy", "mm", "dd", "hh"])
+    return bool(re.fullmatch("(yy|yyyy) mm dd hh(mm)?", " ".join(start)))

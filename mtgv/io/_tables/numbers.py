@@ -12,19 +12,26 @@ import numpy as np
 _MISSING = frozenset(
     {"", "-", "--", "---", "----", ".", "?", "\N{EN DASH}", "\N{EM DASH}", "\\n", "m", "mm", "na", "n/a"}
     | {"n.a.", "<na>", "nan", "-nan", "+nan", "-nan(ind)", "nat", "nd", "null", "none", "nil", "missing"}
+    | {"calm", "vrb"}
 )
 _MISSING_PATTERN = re.compile(r"#(n/a|nv|[a-z/0]+[!?])|/{2,}|\*+")  # spreadsheet errors, WMO, Fortran
+_VARIABLE_WIND = ("var", "variable")  # no data in a row, but a name in a header
+_POINTS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+COMPASS_POINTS = {point: str(22.5 * index) for index, point in enumerate(_POINTS)}
+COMPASS_POINTS |= {word: COMPASS_POINTS[word[0]] for word in ("NORTH", "EAST", "SOUTH", "WEST")}
+_UNITS = "°[CFT]?|%|deg|rad|m?s|m/s|km/h|kts?|kn|mph|hPa"
 _GROUPING = {".": ",' ", ",": ".' "}
 _PATTERNS = {
     mark: re.compile(
         rf"(?P<sign>[-+]?)(?=[{mark}]?[0-9])"
         rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{groups}])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*)"
         rf"(?:[{mark}](?P<fraction>[0-9]*))?"
-        r"(?:(?P<letter>[eEdD])(?P<power>[-+]?[0-9]{{1,3}}))?(?P<unit> ?[°%])?"
+        rf"(?:(?P<letter>[eEdD])(?P<power>[-+]?[0-9]{{1,3}}))?(?P<unit> ?(?:{_UNITS}))?"
     )
     for mark, groups in _GROUPING.items()
 }
-_NINES = re.compile(r"-?99+(\.9*|\.0|\.25)")
+# Nines, the limits of 16-bit integers, Campbell's overflow, and the huge fill values of netCDF and GRIB.
+_CODE = re.compile(r"-?(99+(\.9*|\.0|\.25)|(3276[78]|65535|[67]999)\.0|[\d.]+e\+[23]\d)")
 _MOST_ADDED_DECIMALS = 3
 
 
@@ -49,6 +56,10 @@ def is_number(cell: str) -> bool:
     )
 
 
+def is_zero(cell: str) -> bool:
+    return is_number(cell) and not re.search("[1-9]", cell)
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, from the first cell that can be read in one way only."""
     for cell in cells:
@@ -62,29 +73,37 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def parse(cells: Sequence[str], mark: str, missing: Collection[str] = ()) -> np.ndarray:
     """The values of `cells`; NaN for the usual words for no data and for the words and numbers `missing`."""
     values = np.full(len(cells), np.nan)
-    words = {word.lower() for word in missing}
+    words = {word.lower() for word in (*missing, *_VARIABLE_WIND)}
+    units = set()
     for row, cell in enumerate(cells):
-        value = _value(cell, mark)
-        if value is not None and math.isfinite(value):
+        match = _PATTERNS[mark].fullmatch(cell)
+        if match and math.isfinite(value := _value(match, mark)):
             values[row] = value
+            if match["unit"]:
+                units.add(match["unit"].strip())
+                if len(units) > 1:
+                    raise CellError(row, "has another unit than the rows above: use one unit in the column")
         elif not (is_missing(cell) or cell.lower() in words):
-            if value is None and is_number(cell):
+            if not match and is_number(cell):
                 raise CellError(row, f"does not have the decimal mark {mark!r}: use one mark in the column")
             raise CellError(
                 row, f"is not a finite number: correct it or, if it means no data, add --missing={cell!r}"
             )
-    codes = [_value(word, ".") for word in missing]
-    values[np.isin(values, [code for code in codes if code is not None])] = np.nan
+    codes = [_value(match, ".") for word in missing if (match := _PATTERNS["."].fullmatch(word))]
+    values[np.isin(values, codes)] = np.nan
     return values
 
 
-def _value(cell: str, mark: str) -> float | None:
-    match = _PATTERNS[mark].fullmatch(cell)
-    if not match:
-        return None
+def unit_of(cells: Iterable[str]) -> str:
+    """The unit that follows the numbers in `cells`, if they have one."""
+    matches = (pattern.fullmatch(cell) for cell in cells for pattern in _PATTERNS.values())
+    return next((match["unit"].strip() for match in matches if match and match["unit"]), "")
+
+
+def _value(match: re.Match[str], mark: str) -> float:
     sign, whole, group, fraction, letter, power, unit = match.groups()
     if mark == "." and not (group or letter or unit):
-        return float(cell)
+        return float(match[0])
     return float(f"{sign}0{whole.replace(group or ' ', '')}.{fraction or 0}e{power or 0}")
 
 
@@ -95,7 +114,7 @@ def missing_codes(values: np.ndarray, is_possible: Callable[[float], bool] | Non
     """
     distinct = np.unique(values[np.isfinite(values)])
     ends = np.unique(np.concatenate([distinct[:4], distinct[-4:]]))
-    suspects = [float(value) for value in ends if _NINES.fullmatch(repr(float(value)))]
+    suspects = [float(value) for value in ends if _CODE.fullmatch(repr(float(value)))]
     others = distinct[~np.isin(distinct, suspects)]
 
     def is_code(value: float) -> bool:
@@ -125,7 +144,7 @@ class Style:
 
     @classmethod
     def of(cls, cells: Iterable[str], mark: str) -> Style:
-        matches = [match for cell in cells if (match := _PATTERNS[mark].fullmatch(cell))]
+        matches = [match for cell in dict.fromkeys(cells) if (match := _PATTERNS[mark].fullmatch(cell))]
         if not matches:
             return cls(mark)
         letters = [match["letter"] for match in matches if match["letter"]]

@@ -6,9 +6,9 @@ import functools
 import itertools
 import re
 
-from mtgv.io._tables import ndbc
-from mtgv.io._tables.cells import Kind, comment_text, content
-from mtgv.io._tables.layout import VALUES, Layout, Row, is_decoration
+from . import ndbc
+from .cells import Kind, comment_text, content
+from .layout import VALUES, Layout, Row, is_decoration
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|somme|mean|average|avg|mittel(wert)?|moyenne"
@@ -40,7 +40,9 @@ class Body:
         footer = len(records) - _LONGEST_FOOTER
         for line in range(layout.first, len(records)):
             record = records[line]
-            if comment_text(record) is not None:
+            if (comment := comment_text(record)) is not None:
+                if self._is_ndbc and ndbc.is_header(comment.split()):  # years that were joined end to end
+                    self._admit(line, split(comment), False)
                 continue
             pieces = split(record)
             is_ordinary = len(pieces) == usual and _NUMERAL.match(pieces[telling]) and line < footer
@@ -60,6 +62,8 @@ class Body:
             return True
         if not filled or is_decoration(self._records[line]) or self._repeats_header(row):
             return False
+        if self._is_other_header(row):
+            raise ValueError(f"line {line + 1} is a second header with other columns: split the file there")
         if self._is_note(row, filled, is_near_end):
             self.skipped.append(line)
             return False
@@ -77,6 +81,11 @@ class Body:
         return row.cells == self._layout.units or bool(
             header and filled == " ".join(filter(None, header.cells))
         )
+
+    def _is_other_header(self, row: Row) -> bool:
+        known = set(filter(None, self._layout.header.cells if self._layout.header else ()))
+        is_text = not any(found in VALUES for found in row.kinds)
+        return is_text and len(known.intersection(row.cells)) > max(1, len(known) / 2)
 
     def _is_note(self, row: Row, filled: list[str], is_near_end: bool) -> bool:
         layout = self._layout

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from mtgv._manifolds import Manifold
-from mtgv._manifolds import manifold as look_up
-from mtgv.io._tables import names, ndbc
-from mtgv.io._tables.cells import Kind
-from mtgv.io._tables.table import Table, has_unit_length
+from ..._manifolds import Manifold
+from ..._manifolds import manifold as look_up
+from . import angles, names
+from .cells import Kind
+from .table import Table, has_unit_length
 
 _COMPONENTS = {
     "rotation:wxyz": "wxyz",
@@ -21,6 +21,7 @@ _COMPONENTS = {
     "spd:nifti": ("xx", "xy", "yy", "xz", "yz", "zz"),
 }
 _COUNTS = {"rotation": (9,), "rotation:rotvec": (3,), "spd": (4, 9)}
+_MOST_SEARCHED = 100
 _ORDER_ADVICE = (
     "add --manifold rotation:wxyz if the scalar part comes first, or rotation:xyzw if it comes last"
 )
@@ -56,35 +57,53 @@ def _only_candidate(table: Table, given: Manifold | None, taken: list[int]) -> l
     numeric = [n for n, kind in enumerate(table.kinds) if kind is Kind.NUMBER and n not in taken]
     if len(numeric) > 1 and numeric[0] == 0 and any(table.names) and not table.names[0]:
         del numeric[0]  # row numbers
-    if not numeric:
-        raise ValueError(f"{table.path} has no column of numbers to denoise: name one with --var to see why")
     name = given.name if given else None
-    named = {column: table.names[column] for column in numeric}
-    candidates: list[list[int]] = []
-    if name in (None, "rotation") and str(given) != "rotation:rotvec":
-        candidates = names.component_groups(named, _COMPONENTS.get(str(given), "wxyz"))
-    if given and name == "spd":
-        candidates = names.component_groups(named, _COMPONENTS.get(str(given), _COMPONENTS["spd:fsl"]))
-    elif given and given.point_ndim and not candidates and (name != "rotation" or given.layout == "rotvec"):
-        candidates = names.component_groups(named, "xyz") or names.component_groups(named, "xy")
-    if name in (None, "circle") and not candidates:
-        if table.is_ndbc and (wind := table.wind_direction()) is not None:
-            return [wind]
-        angles = [n for n in numeric if _angle_unit(table, n) or names.is_direction(table.names[n])]
-        candidates = [[column] for column in angles if not names.is_position(table.names[column])]
+    candidates = _named_points(table, given, numeric)
+    if not candidates and name in (None, "circle"):
+        candidates = [[column] for column in _angle_columns(table, numeric)]
+    if not candidates and given and given.point_ndim and len(numeric) in _counts(given):
+        return numeric
+    if not candidates and str(given) in ("None", "rotation", "rotation:wxyz", "rotation:xyzw"):
+        fours = (numeric[start : start + 4] for start in range(min(len(numeric) - 3, _MOST_SEARCHED)))
+        candidates = [columns for columns in fours if _is_quaternion(table, columns)]
+    if not candidates and not numeric:
+        raise ValueError(f"{table.path} has no column of numbers to denoise: name one with --var to see why")
     if not candidates and given and given.point_ndim:
-        if len(numeric) in _counts(given) or (name == "rotation" and len(numeric) == 4):
+        if str(given) == "rotation" and len(numeric) == 4:
             return numeric
         raise ValueError(
             f"name the columns of a point with --var, in order; {table.path} has {table.listing(numeric)}"
         )
     candidates = candidates or [[column] for column in numeric]
     if len(candidates) > 1:
-        if len(numeric) == 4 and not given and _is_quaternion(table, numeric):
-            return numeric
-        listing = "; ".join(table.listing(columns, ",") for columns in candidates[:30])
+        listing = "; ".join(table.listing(columns, ",") for columns in candidates[:_MOST_SEARCHED])
         raise ValueError(f"{table.path} has several candidates: choose with --var from {listing}")
     return candidates[0]
+
+
+def _named_points(table: Table, given: Manifold | None, numeric: list[int]) -> list[list[int]]:
+    """The sets of columns whose names are those of the components of a point."""
+    named = {column: table.names[column] for column in numeric}
+    if str(given) in _COMPONENTS:
+        return names.component_groups(named, _COMPONENTS[str(given)])
+    if not given or str(given) in ("rotation", "spd"):
+        return names.component_groups(named, _COMPONENTS["spd:fsl"] if str(given) == "spd" else "wxyz")
+    if not given.point_ndim:
+        return []
+    return names.component_groups(named, "xyz") or names.component_groups(named, "xy")
+
+
+def _angle_columns(table: Table, numeric: list[int]) -> list[int]:
+    if table.is_ndbc and (wind := table.wind_direction()) is not None:
+        return [wind]
+    found = [n for n in numeric if angles.unit_of(table, n) or names.is_direction(table.names[n])]
+    return [n for n in found if not names.is_position_or_temperature(table.names[n])] or [
+        n
+        for n, kind in enumerate(table.kinds)
+        if kind is Kind.TEXT
+        and table.has_compass_points(n)
+        and (names.is_direction(table.names[n]) or len(set(table.sample(n))) > 2)  # not a hemisphere
+    ]
 
 
 def _counts(manifold: Manifold) -> tuple[int, ...]:
@@ -106,7 +125,9 @@ def _named_order(table: Table, columns: list[int], name: str) -> tuple[str, list
 
 
 def _is_quaternion(table: Table, columns: list[int]) -> bool:
-    return len(columns) == 4 and has_unit_length(np.column_stack([table.numbers(n) for n in columns]))
+    if len(columns) != 4:
+        return False
+    return has_unit_length(zip(*(table.sample(column) for column in columns)))
 
 
 def _points(table: Table, columns: list[int], given: Manifold | None, is_chosen: bool) -> Series:
@@ -135,51 +156,17 @@ def _points(table: Table, columns: list[int], given: Manifold | None, is_chosen:
     return Series(columns, np.column_stack([table.measurements(column) for column in columns]), manifold)
 
 
-def _angle_unit(table: Table, column: int) -> str | None:
-    name = table.names[column]
-    is_marked = any(cell.endswith("°") for cell in table.sample(column))
-    if is_marked or (table.is_ndbc and name.lower() in ndbc.DIRECTIONS):
-        return "degrees"
-    return names.angle_unit(name, table.units[column])
-
-
 def _scalars(table: Table, column: int, given: Manifold | None, columns: list[int]) -> Series:
-    unit = _angle_unit(table, column)
-    if not given and not unit:
-        if len(columns) == 4 and _is_quaternion(table, columns):
+    if given and given.name != "circle":
+        return Series([column], table.measurements(column)[:, None], given)
+    if not given and not angles.unit_of(table, column):
+        if _is_quaternion(table, columns):
             raise ValueError(f"if {table.listing(columns, ',')} are a quaternion, {_ORDER_ADVICE}")
         table.numbers(column)  # a column of text is the graver mistake
         raise ValueError(
-            f"{table.path} does not say what column {table.label(column)} holds: add --manifold circle:degrees, "
-            "circle (radians) or euclidean (plain numbers); for vectors, sphere or euclidean:vectors"
+            f"{table.path} does not say what column {table.label(column)} holds: add --manifold "
+            "circle:degrees, circle (radians) or euclidean (plain numbers); for vectors, sphere or "
+            "euclidean:vectors"
         )
-    manifold = given or look_up(f"circle:{unit}")
-    if manifold.name != "circle":
-        return Series([column], table.measurements(column)[:, None], manifold)
-    if unit == "degrees" and manifold.layout in ("", "radians"):
-        raise ValueError(f"column {table.label(column)} is in degrees: use --manifold circle:degrees")
-    values = table.measurements(column, lambda value: _is_angle(manifold, value))
-    for row in (np.nanargmax(values), np.nanargmin(values)) if np.isfinite(values).any() else ():
-        if not _is_angle(manifold, values[row]):
-            problem = (
-                f"is far outside {manifold}. If it means no data add --missing={values[row]:g}; "
-                "for degrees use --manifold circle:degrees, and for unwrapped angles euclidean"
-            )
-            raise table.error(int(row), column, problem)
-    return Series([column], values[:, None], given or _own_range(values, unit))
-
-
-def _own_range(angles: np.ndarray, unit: str | None) -> Manifold:
-    """Angles come back signed if they came so."""
-    is_signed = (angles < 0).any()
-    if unit == "degrees":
-        return look_up("circle:-180..180" if is_signed and not (angles > 180).any() else "circle:degrees")
-    return look_up(f"circle:0..{math.tau}" if not is_signed and (angles > 3.15).any() else "circle")
-
-
-def _is_angle(circle: Manifold, value: float) -> bool:
-    try:
-        circle.decode(np.array([value]))
-    except ValueError:
-        return False
-    return True
+    values, circle = angles.read(table, column, given)
+    return Series([column], values[:, None], circle)

@@ -6,16 +6,17 @@ import contextlib
 import dataclasses
 import difflib
 import functools
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from mtgv.io._tables import names, ndbc, numbers
-from mtgv.io._tables.cells import Kind, comment_text, content, split_lines
-from mtgv.io._tables.layout import find_layout
-from mtgv.io._tables.rows import Body
-from mtgv.io._tables.text import read_text, spellings
+from . import names, ndbc, numbers
+from .cells import Kind, comment_text, content, split_lines
+from .layout import find_layout
+from .rows import Body
+from .text import read_text, spellings
 
 _TUM_NAMES = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
 _MOST_LISTED = 30
@@ -28,7 +29,7 @@ class Settings:
     time_column: tuple[str, ...] | None = None  # empty: file order
     date_order: str | None = None
     time_zone: str | None = None
-    group_by: tuple[str, ...] = ()
+    group_by: tuple[str, ...] | None = None  # empty: one series, whatever it looks like
     missing: tuple[str, ...] | None = None
     separator: str | None = None
     decimal_mark: str | None = None
@@ -135,7 +136,15 @@ class Table:
     def numbers(self, column: int) -> np.ndarray:
         """A column's values, with NaN for words that mean no data and for the codes of --missing."""
         with self.blaming(column):
-            return numbers.parse(self.cells(column), self.decimal_mark(column), self.settings.missing or ())
+            cells, missing = self.cells(column), self.settings.missing or ()
+            if self.has_compass_points(column):
+                cells = [numbers.COMPASS_POINTS.get(cell.upper(), cell) for cell in cells]
+                return numbers.parse(cells, ".", missing)
+            return numbers.parse(cells, self.decimal_mark(column), missing)
+
+    def has_compass_points(self, column: int) -> bool:
+        words = [cell.upper() for cell in self.sample(column) if not numbers.is_missing(cell)]
+        return 2 * sum(word in numbers.COMPASS_POINTS for word in words) > len(words)
 
     def measurements(self, column: int, is_possible: Callable[[float], bool] | None = None) -> np.ndarray:
         """As `numbers`, and with NaN for codes such as 999 too."""
@@ -144,13 +153,15 @@ class Table:
         if code:
             values[values == code] = np.nan
         elif self.settings.missing != ():
-            for code in numbers.missing_codes(values, is_possible):
-                found = values == code
-                values[found] = np.nan
-                self.note(
-                    f"{self.label(column)}: {code:g} taken for no data in {counted(found.sum(), 'row')}"
-                )
+            self.discard(column, values, numbers.missing_codes(values, is_possible))
         return values
+
+    def discard(self, column: int, values: np.ndarray, codes: Iterable[float]) -> None:
+        """Turn `codes` among the `values` of a column into NaN, and say so."""
+        for code in codes:
+            found = values == code
+            values[found] = np.nan
+            self.note(f"{self.label(column)}: {code:g} taken for no data in {counted(found.sum(), 'row')}")
 
     def decimal_mark(self, column: int) -> str:
         """A column's decimal mark: from its own cells, or else from the other columns."""
@@ -223,23 +234,23 @@ class Table:
         return f"it has no header, so {advice}"
 
     def _looks_like_tum(self) -> bool:
-        """Eight numbers between spaces, the last four of length 1, and no header that says otherwise."""
+        """Eight numbers between blanks, the last four of length 1, and no header that says otherwise."""
         header = self.layout.header
-        if self.kinds != [Kind.NUMBER] * 8 or not self.layout.splitter.is_spaced:
+        if self.kinds != [Kind.NUMBER] * 8 or not self.layout.splitter.separator.isspace():
             return False
         if header and (not header.is_comment or names.component_groups(dict(enumerate(self.names)), "xyz")):
             return False
-        try:
-            rows = np.array([row.cells for row in self.layout.sample if self.layout.fits(row)], float)
-        except ValueError:
-            return False
-        return rows.size > 0 and has_unit_length(rows[:, 4:])
+        return has_unit_length(row.cells[4:] for row in self.layout.sample)
 
 
-def has_unit_length(vectors: np.ndarray) -> bool:
-    lengths = np.linalg.norm(vectors, axis=1)
-    lengths = lengths[lengths > 0]
-    return lengths.size > 0 and bool(np.median(abs(lengths - 1)) < 0.02)
+def has_unit_length(vectors: Iterable[Sequence[str]]) -> bool:
+    """Whether most of these rows of cells are vectors of length 1. Zeros and words do not count."""
+    errors = []
+    for cells in vectors:
+        with contextlib.suppress(ValueError):
+            length = math.hypot(*(float(cell.replace(",", ".")) for cell in cells))
+            errors += [abs(length - 1)] * (length > 0)
+    return bool(errors) and bool(np.median(errors) < 0.02)
 
 
 def counted(count: int | np.integer, noun: str) -> str:

@@ -9,7 +9,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from mtgv.io._format import reading
+from .._format import reading
 
 MAX_BYTES = 2**28
 

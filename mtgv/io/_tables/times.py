@@ -8,11 +8,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from mtgv.io._tables import dates, names
-from mtgv.io._tables.cells import Kind
-from mtgv.io._tables.dates import DAY
-from mtgv.io._tables.numbers import CellError
-from mtgv.io._tables.table import Table
+from . import dates, names
+from .cells import Kind
+from .dates import DAY
+from .numbers import CellError, unit_of
+from .table import Table
 
 _PARTS = {  # "mm" is the month the first time, and then the minute
     "year": "y|yy|yyyy|yr|year|jahr|année|annee|año|anno",
@@ -36,10 +36,13 @@ _UNITS = {
 _TIME_NAME = re.compile(
     r"(unix|posix|epoch|gps|utc|local|sample|system|log|elapsed|rel|relative|obs|mess|header|fieldheader)?"
     r"(?P<stem>t|ts|time|timestamp|stamp|datetime|date|epoch|elapsed|secs?|seconds(elapsed)?|millis|micros"
-    r"|utc|m?jd|zeit|zeitstempel|datum|temps|tiempo|fecha|ymd|yyyymmdd\w*)"
-    rf"(utc|local|gmt|unix|epoch|{'|'.join(_UNITS)})?"
+    r"|utc|m?jd|zeit|zeitstempel|datum|temps|tiempo|fecha|ymd|(yyyy|aaaa|jjjj)mm\w*)"
+    rf"(utc|local|gmt|unix|epoch|start|end|{'|'.join(_UNITS)})?"
 )
 _CLOCK_NAME = re.compile(r"(hhmm|hrmn|hhmmss|time|zeit|uhrzeit)(utc|lst|gmt|local)?")
+_OTHER_EVENT = re.compile(
+    r"updat|modif|creat|export|load|receiv|ingest|max|minim|(^|of |_)min\b|gust|peak|sun[rs]"
+)
 _SPREADSHEET_EPOCH = 25569  # 1970 in days since the end of 1899
 
 
@@ -54,7 +57,7 @@ class Timeline:
 
 
 def find_timeline(table: Table, wanted: list[int]) -> Timeline:
-    """The times that the user named or that are clear. The columns `wanted` are data, whatever their names."""
+    """The times that the user named or that are clear. The columns `wanted` are always data."""
     given = table.settings.time_column
     columns = _time_columns(table, wanted) if given is None else table.require(given)
     if not columns:
@@ -70,8 +73,13 @@ def _time_columns(table: Table, wanted: list[int]) -> list[int]:
     free = [column for column in range(len(table.names)) if column not in wanted]
     numeric = [column for column in free if table.kinds[column] is Kind.NUMBER]
     named = [column for column in numeric if _is_time_name(table, column)]
+    spelled = [column for column in free if table.kinds[column] is Kind.TIME]
+    parts = _calendar_parts(table, numeric)
+    has_date = "year" in parts and ("month" in parts or "day of year" in parts)
+    # The time of an update or of the strongest gust is not that of the row, unless there is no other.
+    own = [column for column in spelled if not _OTHER_EVENT.search(table.names[column].lower())]
     days, clocks, both = [], [], []
-    for column in (column for column in free if table.kinds[column] is Kind.TIME):
+    for column in own if own or named or has_date else spelled:
         stamps = [found for cell in table.sample(column) if (found := dates.stamp(cell))]
         if not any(found.days for found in stamps):
             clocks.append(column)
@@ -84,8 +92,6 @@ def _time_columns(table: Table, wanted: list[int]) -> list[int]:
     clocks = [column for column in clocks if _varies(table, column)]
     if both:
         return [max(both, key=lambda n: (len(set(table.sample(n))), "utc" in table.names[n].lower()))]
-    parts = _calendar_parts(table, numeric)
-    has_date = "year" in parts and ("month" in parts or "day of year" in parts)
     if has_date and not (days and "hour" not in parts):
         chosen = list(parts.values())
         return chosen if "hour" in parts else [*chosen, *(clocks or _numeric_clocks(table, numeric))[:1]]
@@ -183,8 +189,13 @@ def _read(table: Table, columns: list[int]) -> tuple[Timeline, bool]:
         and "sec" not in table.names[first].lower()
     ):
         values, rest = _split_date(table, columns)
+    elif not rest and _is_compact_clock(table, first):
+        values = _across_midnight(_numeric_clock(table, first, "hour", is_alone=True))
+        is_calendar = False
     else:
         return _counted(table, first, rest), True
+    if rest and not all(table.cells(first)):  # a date that stands only in the first row of its day
+        values = np.where(list(map(bool, table.cells(first))), values, pd.Series(values).ffill())
     for column, part in zip(rest, _SECONDS_IN):
         if table.kinds[column] is Kind.NUMBER:
             values = values + _numeric_clock(table, column, part, is_alone=len(rest) == 1)
@@ -236,11 +247,20 @@ def _split_date(table: Table, columns: list[int]) -> tuple[np.ndarray, list[int]
     return values, [column for column in columns[count:] if column != parts.get("day of year")]
 
 
+def _is_compact_clock(table: Table, column: int) -> bool:
+    """Whether a column holds times such as 235959.50, as satellite receivers write them."""
+    pattern = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d(\.\d+)?")
+    cells = table.cells(column)
+    is_named = _CLOCK_NAME.fullmatch(names.key(table.names[column]))
+    return bool(is_named) and all(map(pattern.fullmatch, cells)) and cells[0][:4] != cells[-1][:4]
+
+
 def _numeric_clock(table: Table, column: int, part: str, is_alone: bool) -> np.ndarray:
     values = table.numbers(column)
     largest = np.nanmax(values, initial=0)
-    if is_alone and largest > 24:  # 630 or 063000
-        values = values * (100 if largest <= 2400 else 1)
+    digits = max((len(re.split("[.,]", cell)[0]) for cell in table.sample(column)), default=0)
+    if is_alone and (largest > 24 or digits > 3):  # 630, 0015 or 063000
+        values = values * (100 if largest <= 2400 and digits < 5 else 1)
         hours, minutes, seconds = values // 10000, values // 100 % 100, values % 100
         is_wrong = (hours > 24) | (minutes > 59) | (seconds > 60)
         values = 3600 * hours + 60 * minutes + seconds
@@ -263,7 +283,8 @@ def _counted(table: Table, column: int, rest: list[int]) -> Timeline:
                 "and a time of day, or year, month, day and so on in that order"
             )
         values = values + 1e-9 * table.numbers(rest[0])
-    words = [table.units[column].strip("()[] ").lower(), *re.findall(r"[^\W_]+", name.lower())[::-1]]
+    words = [unit_of(table.sample(column)), table.units[column].strip("()[] ").lower()]
+    words += re.findall(r"[^\W_]+", name.lower())[::-1]
     unit = next(
         (size for word in words for pattern, size in _UNITS.items() if re.fullmatch(pattern, word)), None
     )
@@ -271,12 +292,8 @@ def _counted(table: Table, column: int, rest: list[int]) -> Timeline:
     epoch = _epoch_unit(values)
     if epoch and unit in (None, epoch):
         return Timeline(values * epoch, columns, True, True)
-    if (
-        not unit
-        and "dat" in name.lower()
-        and np.nanmin(values) > _SPREADSHEET_EPOCH
-        and np.nanmax(values) < 8e4
-    ):
+    known = values[np.isfinite(values)]
+    if not unit and "dat" in name.lower() and ((known > _SPREADSHEET_EPOCH) & (known < 8e4)).all():
         return Timeline(np.round((values - _SPREADSHEET_EPOCH) * DAY, 3), columns, True, True)
     return Timeline(values * (unit or 1.0), columns, bool(unit))
 

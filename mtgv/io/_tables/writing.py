@@ -5,11 +5,15 @@ from __future__ import annotations
 import collections
 import dataclasses
 import enum
+import math
 
 import numpy as np
 
-from mtgv.io._tables.numbers import Style
-from mtgv.io._tables.table import Table
+from .cells import quotes
+from .numbers import Style
+from .table import Table
+
+_MOST_DIGITS = 10
 
 
 class Alignment(enum.Enum):
@@ -22,19 +26,37 @@ def format_column(
     table: Table, column: int, old: np.ndarray, new: np.ndarray, period: float | None
 ) -> dict[int, str]:
     """The text for each row whose value has changed."""
-    rows = np.flatnonzero(np.isfinite(new) & (new != old))
+    is_compass = table.has_compass_points(column)
+    rows = np.flatnonzero(np.isfinite(new) & ((new != old) | is_compass))
     if not rows.size:
         return {}
-    cells = table.cells(column)
-    style = Style.of((cells[row] for row in np.flatnonzero(np.isfinite(old))), table.decimal_mark(column))
+    if is_compass:
+        table.note(f"{table.label(column)}: compass points written as degrees")
+        style = Style(table.decimal_mark(column), decimals=1)
+    else:
+        cells = table.cells(column)
+        style = Style.of((cells[row] for row in np.flatnonzero(np.isfinite(old))), table.decimal_mark(column))
     changes = (new - old)[np.isfinite(new - old)]
     if period:
         changes = (changes + period / 2) % period - period / 2
+    elif changes.size and (shrinkage := np.nanmax(abs(old)) / (abs(new[rows]).max() or np.inf)) > 2:
+        # Raw counts come back as unit vectors, which need their digits after the mark.
+        added = 0 if style.letter else min(math.ceil(math.log10(shrinkage)), _MOST_DIGITS)
+        style = dataclasses.replace(style, decimals=style.decimals + added)
     if table.settings.decimals is not None:
         style = dataclasses.replace(style, decimals=table.settings.decimals)
     elif changes.size and not table.is_ndbc:  # the readers of NDBC files count on its field widths
         style = style.resolving(float(np.sqrt(np.mean(changes**2))), float(abs(new[rows]).max()))
+    if period == 360 and not style.letter:
+        new = _with_own_north(new, old, style.decimals)
     return {row: style.format(value) for row, value in zip(rows.tolist(), new[rows].tolist())}
+
+
+def _with_own_north(new: np.ndarray, old: np.ndarray, decimals: int) -> np.ndarray:
+    """North as the column writes it. Where that is 360, a 0 would be taken for a calm."""
+    usual = 360.0 if np.sum(old == 360) > np.sum(old == 0) else 0.0
+    north = np.where(np.isin(old, (0, 360)), old, usual)
+    return np.where(np.isin(np.round(new, decimals), (0, 360)), north, new)
 
 
 def spliced(table: Table, texts: dict[int, dict[int, str]]) -> str:
@@ -52,10 +74,10 @@ def spliced(table: Table, texts: dict[int, dict[int, str]]) -> str:
             if (text := texts[column].get(row)) is None:
                 continue
             pieces += [" " * splitter.is_spaced] * (column + 1 - len(pieces))
-            is_empty = not pieces[column].strip()
-            if '"' in pieces[column] or splitter.separator in text or (is_empty and column in quoted):
-                text = f'"{text}"'
-            _replace(pieces, column, text, alignment, splitter.is_spaced)
+            opening, closing = quotes(pieces[column])
+            if splitter.separator in text or (column in quoted and not pieces[column].strip()):
+                opening = closing = '"'
+            _replace(pieces, column, opening + text + closing, alignment, splitter.is_spaced)
         records[line] = splitter.join(pieces) + rest
     return "".join(records)
 
