@@ -44,9 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     clean = datasets.interferogram((arguments.size, arguments.size))
     noisy = noise.tangent_gaussian(clean, "circle", _NOISE, seed=0).astype("float32")
-    print(
-        f"A generated interferogram of {arguments.size} x {arguments.size} pixels, with {_NOISE} rad of noise."
-    )
+    print(f"A generated interferogram of {len(clean)} x {len(clean)} pixels, with {_NOISE} rad of noise.")
     print("Loading the kernels; the very first run compiles them, which takes some seconds.", flush=True)
     denoise(noisy[:16, :16], "circle", tol=0, max_iter=20)
     started = time.perf_counter()

@@ -17,6 +17,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan)", re.IGNORECASE)
+_LABEL = re.compile(r"(?:b_?vecs?|[bg])?_?([xyz]):?|b(?:_?val(?:ue)?s?)?:?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u201d[]")
 
@@ -24,13 +25,18 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u20
 def read_numbers(path: Path, *, may_be_thousands: bool) -> np.ndarray:
     """The table of numbers in a text file. Comments, lines of text above it and row labels are skipped.
 
-    With `may_be_thousands`, a number like 1,500 is ambiguous and refused.
+    Rows or columns that are labelled x, y and z come in that order. With `may_be_thousands`, a number like
+    1,500 is ambiguous and refused.
     """
     rows: list[list[float]] = []
+    row_labels: list[str] = []
+    header: list[str] = []
     for number, line in enumerate(_read_text(path).splitlines(), 1):
         cells = _cells(re.split("[#%]", line)[0], may_be_thousands)
-        if len(cells) > 1 and re.fullmatch(r"[bg]?_?[xyz]:?|b(_?val(ue)?s?)?:?", cells[0], re.IGNORECASE):
-            cells = cells[1:]
+        if cells and not rows and all(map(_LABEL.fullmatch, cells)):
+            header = cells
+        elif len(cells) > 1 and _LABEL.fullmatch(cells[0]) and _NUMBER.fullmatch(cells[1]):
+            row_labels.append(cells.pop(0))
         words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
         is_title = not rows and words and not re.match(r"[+-]?\.?\d", cells[0])
         if not cells or is_title:
@@ -43,12 +49,19 @@ def read_numbers(path: Path, *, may_be_thousands: bool) -> np.ndarray:
         if rows and len(cells) != len(rows[0]):
             raise ValueError(
                 f"{path}, line {number}: {len(cells)} numbers, but the first row has {len(rows[0])}; "
-                "the file may be cut short"
+                "a number may be missing, or the file cut short"
             )
         rows.append([float(cell) for cell in cells])
     if not rows:
         raise ValueError(f"{path} holds no numbers; expected a text file in FSL's bval or bvec format")
-    return np.array(rows)
+    table = np.array(rows)
+    return table[_axis_order(row_labels, len(table))][:, _axis_order(header, table.shape[1])]
+
+
+def _axis_order(labels: list[str], count: int) -> list[int]:
+    axes = [(match[1] or "").lower() for label in labels if (match := _LABEL.fullmatch(label))]
+    is_named = count == 3 and sorted(axes) == ["x", "y", "z"]
+    return [axes.index(axis) for axis in "xyz"] if is_named else list(range(count))
 
 
 def _read_text(path: Path) -> str:
@@ -69,6 +82,8 @@ def _read_text(path: Path) -> str:
 def _cells(line: str, may_be_thousands: bool) -> list[str]:
     """Split a line. A comma is a decimal mark if something else separates the numbers."""
     cells = re.findall(r"[^\s;|]+", line)
+    if may_be_thousands and len(cells) == 1 and _THOUSANDS.fullmatch(cells[0]):
+        return cells
     if len(cells) > 1 and all(re.fullmatch(r"[^,]+|[^,.]+,\d[^,.]*", cell) for cell in cells):
         return [c if may_be_thousands and _THOUSANDS.fullmatch(c) else c.replace(",", ".") for c in cells]
     return re.findall(r"[^\s;|,]+", line)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import posixpath
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,15 +20,21 @@ from ._format import Document, Field, Request
 from ._points import inferred_manifold, period_of, point_ndim
 from ._storage import Storage, restore
 
+# xarray's `open_groups` takes `decode_cf=False` and then decodes all the same.
+UNDECODED: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords"), False
+)
+
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _FILLS = ("_FillValue", "missing_value")
 _RANGES = ("valid_range", "valid_min", "valid_max")
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
+_SPREAD = re.compile(r"(?<![a-z])(std|stde?v|stddev|sd|deviation|error|uncertainty|spread)(?![a-z])", re.I)
 _MOST_COMPONENTS = 6
 
 
 class CFDocument(Document):
-    """Datasets opened with `decode_cf=False`, by group path.
+    """Datasets opened with the options `UNDECODED`, by group path.
 
     With `lazy`, fields are dask arrays whatever their size. `default_fills` gives, by type code, the
     value of never-written samples in a variable that declares no `_FillValue`.
@@ -130,7 +137,7 @@ class CFDocument(Document):
     def _only_candidate(self, request: Request) -> str:
         names = self._candidates()
         if request.manifold is None or period_of(request.manifold):
-            names = [name for name in names if inferred_manifold(xr.DataArray(self._raw(name)))] or names
+            names = [name for name in names if _holds_angles(name, self._raw(name))] or names
         elif ndim := point_ndim(request.manifold):
             names = [name for name in names if _ends_in_point(self._raw(name).shape, ndim)] or names
         if not names:
@@ -245,6 +252,12 @@ def _numbers(value: Any, key: str, name: str) -> np.ndarray:
         if key in _FILLS:  # such as "none": no sample can equal it
             return np.array([])
         raise ValueError(f"the {key} of {name} is {value!r}, not a number: correct that attribute") from None
+
+
+def _holds_angles(name: str, raw: xr.Variable) -> bool:
+    """Angular units, unless it is the spread or the error of an angle."""
+    words = " ".join([name, *(str(raw.attrs.get(key, "")) for key in ("standard_name", "cell_methods"))])
+    return bool(inferred_manifold(xr.DataArray(raw))) and not _SPREAD.search(words)
 
 
 def _ends_in_point(shape: tuple[int, ...], ndim: int) -> bool:

@@ -27,7 +27,7 @@ class Companion:
             self.name = "an array"
             self._array = given if isinstance(given, xr.DataArray) else xr.DataArray(given)
             return
-        self.name = os.fspath(given)
+        self.name = os.path.expanduser(given)
         path, _, variable = (self.name, "", "") if os.path.exists(self.name) else self.name.rpartition(":")
         if os.path.exists(path):
             wanted = Request("euclidean", (variable,) * bool(variable), streams=request.streams)
@@ -53,11 +53,22 @@ class Companion:
         try:
             _check_georeferencing(array, field.data)
             array = _matched_coordinates(_matched_dims(array, field.data, grid, coupled), field.data)
+            # A file that spans only a row or a slice of the data is a wrong file, not one to broadcast.
+            if self.files and any(array.sizes.get(dim, 1) != field.data.sizes[dim] for dim in coupled):
+                raise _other_shape(self._array, field.data, grid)
         except ValueError as error:
             raise ValueError(
-                f"--{self._role} {self.name} is not on the grid of the data: {error}. Resample it to that grid"
+                f"--{self._role} {self.name} is not on the grid of the data: {error}. Resample it"
             ) from None
+        if array.dtype.kind == "c":  # complex coherence
+            array = abs(array)
         return array.variable.to_base_variable().set_dims(grid)
+
+    def blank_outside(self, document: Document, field: Field) -> xr.DataArray:
+        """The field's data, whose points are vectors, with zeros wherever this mask cuts them out."""
+        grid = field.data.dims[:-1]
+        inside = np.nan_to_num(self.on_grid(document, field, grid, grid).values) != 0
+        return field.data.copy(data=np.where(inside[..., None], field.data.values, 0))
 
     def close(self) -> None:
         if self._document:
@@ -68,7 +79,7 @@ def _matched_dims(
     array: xr.DataArray, data: xr.DataArray, grid: Sequence[Hashable], coupled: Sequence[Hashable]
 ) -> xr.DataArray:
     """Dimensions match by name where they have real ones, else by position."""
-    shape = array.shape
+    mismatch = _other_shape(array, data, grid)
     is_named = not any(str(dim).startswith("dim_") for dim in array.dims)
     if is_named and set(array.squeeze().dims) <= set(grid):
         array = array.squeeze(drop=True)
@@ -89,7 +100,11 @@ def _matched_dims(
                 if old in candidate.coords
             }
             return xr.DataArray(candidate.data, coords, dims)
-    raise ValueError(f"its shape is {shape} and theirs {tuple(data.sizes[dim] for dim in grid)}")
+    raise mismatch
+
+
+def _other_shape(array: Any, data: xr.DataArray, grid: Sequence[Hashable]) -> ValueError:
+    return ValueError(f"its shape is {array.shape} and theirs {tuple(data.sizes[dim] for dim in grid)}")
 
 
 def _matched_coordinates(array: xr.DataArray, data: xr.DataArray) -> xr.DataArray:

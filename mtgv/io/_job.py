@@ -19,7 +19,7 @@ from . import _npy, _picture
 from ._companions import Companion
 from ._format import Document, Output, Request
 from ._lookup import FORMATS, NETCDF, NPY, Format, source_format, target_format
-from ._points import inferred_manifold
+from ._points import inferred_manifold, range_notes
 from ._report import Report
 from ._solving import Task, cluster
 from ._staging import check_target, staged
@@ -81,9 +81,10 @@ def denoise_file(
     overwrite: bool = False,
     **options: Any,
 ) -> Report:
-    """Write `target` with all that `source` holds, and the chosen variable denoised. This is ``mtgv denoise``.
+    """Write `target` with all that `source` holds, and the chosen variable denoised.
 
-    `target` appears only when it is complete, and a failure leaves an existing one as it was.
+    This is ``mtgv denoise``. `target` appears only when it is complete, and a failure leaves an existing one
+    as it was.
 
     Parameters
     ----------
@@ -145,6 +146,9 @@ def denoise_file(
             if value is not None
         }
         inputs = [source, *document.sidecars, *(path for each in companions.values() for path in each.files)]
+        for field in document.fields:
+            if field.is_fitted and "mask" in companions:
+                field.data = companions["mask"].blank_outside(document, field)
         tasks = [Task(document, field, request, companions, options) for field in document.fields]
         if wanted is given:
             document.check(target)
@@ -163,7 +167,8 @@ def denoise_file(
             variables = {task.field.name: task.facts() for task in tasks}
             if picture:
                 output.notes.extend(_picture.draw(tasks, picture))
-    notes = tuple(dict.fromkeys([*document.notes, *output.notes]))
+    ranges = [note for task in tasks for note in range_notes(task.field)]
+    notes = tuple(dict.fromkeys([*document.notes, *ranges, *output.notes]))
     return Report(target, variables, notes, time.perf_counter() - started)
 
 

@@ -39,7 +39,9 @@ NIFTI = Format("NIfTI", "_nifti", (".nii", ".nii.gz"), has_options=True)
 IMAGE = Format("image", "_image", (".png", ".tif", ".tiff"))
 RASTER = Format("raster", "_raster", (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int"), converts=True)
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log", ".cwind", ".spec")
-TABLE = Format("table", "_table", (*_TEXT_SUFFIXES, ".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz"), has_options=True)
+TABLE = Format(
+    "table", "_table", (*_TEXT_SUFFIXES, ".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz"), has_options=True
+)
 FORMATS = (NPY, NETCDF, ZARR, NIFTI, IMAGE, RASTER, TABLE)
 
 # Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
@@ -65,6 +67,8 @@ def source_format(path: Path) -> Format:
     if path.stat().st_size == 0:
         raise ValueError(f"{path} is empty")
     named = named_formats(path)
+    if _is_nifti_pair(path):
+        return NIFTI
     if path.suffix.lower() == ".hdr":
         raise ValueError(f"{path} is a header: name the data file that it describes")
     if IMAGE in named and RASTER in named:
@@ -84,6 +88,8 @@ def target_format(path: Path, source: Path, given: Format) -> Format:
     named = named_formats(path)
     if given in named or (not named and path.suffix.lower() == source.suffix.lower()):
         return given
+    if given is NIFTI and path.suffix == source.suffix == ".img":
+        return NIFTI
     if given is RASTER and (not named or path.suffix.lower() == ".dat"):
         return RASTER
     reachable = [given, *([NETCDF, ZARR] if given.converts else []), *([NPY] if given is not TABLE else [])]
@@ -98,13 +104,21 @@ def target_format(path: Path, source: Path, given: Format) -> Format:
 def _known_formats() -> str:
     names = "; ".join(f"{entry.title} ({' '.join(entry.suffixes)})" for entry in FORMATS)
     if importlib.util.find_spec("rasterio"):
-        return f"GDAL cannot open it (a raw raster needs an ENVI .hdr beside it). The formats are: {names}"
+        return f"GDAL cannot open it (a raw raster needs its header file). The formats are: {names}"
     return f"other rasters need the extra 'raster'. The formats are: {names}"
 
 
 def _has_envi_header(path: Path) -> bool:
     headers = (Path(f"{path}.hdr"), path.with_suffix(".hdr"), path.with_suffix(".HDR"))
     return any(header.is_file() and header.read_bytes().lstrip().startswith(b"ENVI") for header in headers)
+
+
+def _is_nifti_pair(path: Path) -> bool:
+    """Whether `path` is the data file of a NIfTI image in two files."""
+    if path.suffix != ".img" or not path.with_suffix(".hdr").is_file():
+        return False
+    with path.with_suffix(".hdr").open("rb") as header:
+        return header.read(348)[344:] == b"ni1\0"
 
 
 def _gdal_opens(path: Path) -> bool:

@@ -17,7 +17,7 @@ from dask.utils import SerializableLock
 
 from .._extras import require
 from ._blocks import storage_chunks, write_blocks
-from ._cf import CFDocument
+from ._cf import UNDECODED, CFDocument
 from ._format import Output, Request, reading
 
 # The netCDF library is not thread-safe, and tiles are read in threads while others are written.
@@ -39,7 +39,7 @@ class NetCDFDocument(CFDocument):
             with netcdf.Dataset(path) as file:
                 self._data_model = file.data_model
             groups = xr.open_groups(
-                path.absolute(), engine="netcdf4", decode_cf=False, auto_complex=True, lock=_LOCK
+                path.absolute(), engine="netcdf4", auto_complex=True, lock=_LOCK, **UNDECODED
             )
         try:
             with reading(path, "netCDF", only=(OSError, RuntimeError)):

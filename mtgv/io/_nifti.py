@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _manifolds
 from .._extras import require
+from .._manifolds.spd import Spd
 from ._format import Document, Field, FormatOption, Output, Request, reading
 from ._points import point_ndim, split_name
 
@@ -35,9 +36,10 @@ class NiftiDocument(Document):
         nibabel = require("nibabel", "nifti")
         with reading(path, "NIfTI"):
             self._image = nibabel.load(path, mmap=False)
-            values = np.asarray(self._image.dataobj)
+            values = _read_values(self._image, path)
         if values.dtype.kind not in "iufc" or not isinstance(self._image, nibabel.Nifti1Pair):
             raise ValueError(f"{path} is not a NIfTI image of numbers (it holds {values.dtype})")
+        self.sidecars = [Path(holder.filename) for holder in self._image.file_map.values()]
         self._header = self._image.header.copy()
         self._shape = values.shape
         self._stored_as_triangle = False
@@ -57,7 +59,7 @@ class NiftiDocument(Document):
         zooms = dict(zip(_SPACE, map(float, self._header.get_zooms())))
         spacing = zooms if all(0 < zoom < np.inf for zoom in zooms.values()) else None
         coupled = tuple(dim for dim, size in zip(_SPACE, space) if size > 1) or _SPACE[:1]
-        self.fields = [Field(_stem(path), data, manifold, coupled, spacing)]
+        self.fields = [Field(_stem(path), data, manifold, coupled, spacing, is_fitted=bool(gradients))]
 
     def write(self, results: Sequence[xr.DataArray], output: Output) -> None:
         values = results[0].values
@@ -69,12 +71,12 @@ class NiftiDocument(Document):
             self.notes.append(f"stored as {self._header.get_data_dtype().name}, not as {stored.name}")
         # With no affine given, both of the header's (qform and sform) stay as they are.
         image = type(self._image)(values.reshape(self._shape), None, self._header)
-        image.to_filename(output.path)
+        require("nibabel", "nifti").save(image, output.path)
 
     def manifold_advice(self, field: Field) -> str:
         count = field.data.shape[-1] if field.data.ndim > 3 else 1
         if count == 6:
-            return _layout_advice(field.data.values)
+            return "six components may be tensors, and " + _layout_advice(field.data.values)
         if count == 3:
             return "give --manifold axis for fibre directions (v and -v alike), or --manifold sphere"
         if count > 6:
@@ -96,15 +98,12 @@ class NiftiDocument(Document):
             return values, "rotation:wxyz"
         if count == 9 and point_ndim(manifold) == 2:
             return values.reshape(*values.shape[:-1], 3, 3), manifold
-        if (
-            point_ndim(manifold) > values.ndim - 3
-            or (name == "axis" and count > 3)
-            or (name == "spd" and count > 3)
-        ):
+        if point_ndim(manifold) > values.ndim - 3 or (name in ("axis", "spd") and count > 3):
             advice = "; for diffusion-weighted images give --bval and --bvec" if count > 6 else ""
             raise ValueError(f"an image of shape {self._shape} holds no points of {manifold}{advice}")
         if name in ("axis", "sphere") and not layout:
-            lengths = np.linalg.norm(values, axis=-1)
+            with np.errstate(invalid="ignore"):  # R stores missing values as signalling NaNs
+                lengths = np.linalg.norm(values, axis=-1)
             if np.any(np.abs(lengths[lengths > 0] - 1) > 0.1):
                 self.notes.append(f"vectors come back with length 1; {name}:keep-length keeps their lengths")
         return values, manifold
@@ -122,7 +121,7 @@ class NiftiDocument(Document):
                 "give the --bval and --bvec of this scan"
             )
         layout = split_name(manifold)[1] or "nifti"
-        tensors = _manifolds.manifold(f"spd:{layout}").components(dti.fit(images, bvals, bvecs))
+        tensors = Spd(layout).components(dti.fit(images, bvals, bvecs))
         self._shape = (*images.shape[:3], *((1, 6) if layout == "nifti" else (6,)))
         zooms = self._header.get_zooms()[:3]
         self._header.set_data_shape(self._shape)
@@ -136,6 +135,16 @@ class NiftiDocument(Document):
             f"their order is {_LAYOUTS[layout]}, in the frame of the gradient directions"
         )
         return tensors.astype(np.float32), f"spd:{layout}"
+
+
+def _read_values(image: Any, path: Path) -> np.ndarray:
+    if path.suffix.lower() != ".gz":
+        return np.asarray(image.dataobj)
+    with gzip.open(path) as stream:
+        values = np.asarray(type(image).from_stream(stream).dataobj)
+        while stream.read(2**20):  # nibabel stops short of the checksum, and so misses damage
+            pass
+    return values
 
 
 def _stem(path: Path) -> str:
@@ -163,24 +172,24 @@ def _gradient_files(path: Path, values: np.ndarray, request: Request) -> tuple[P
 
 
 def _definite_shares(values: np.ndarray) -> dict[str, float]:
-    """Per layout, the share of the tensors that are positive definite when read in it."""
+    """Per layout, the share of the tensors that are positive definite when read in it; likeliest first."""
     points = values.reshape(-1, 6)
     points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
     points = points[:: len(points) // _LAYOUT_SAMPLES + 1].astype(float)
     if not len(points):
         return dict.fromkeys(_LAYOUTS, 1.0)
-    matrices: dict[str, Any] = {
-        name: _manifolds.manifold(f"spd:{name}").matrices(points) for name in _LAYOUTS
-    }
-    return {name: float(np.mean(np.linalg.eigvalsh(matrices[name])[:, 0] > 0)) for name in _LAYOUTS}
+    least = {name: np.linalg.eigvalsh(Spd(name).matrices(points))[:, 0] for name in _LAYOUTS}
+    # A wrong order moves large entries off the diagonal, which lowers the smallest eigenvalue.
+    ranked = sorted(least, key=lambda name: -np.median(least[name]))
+    return {name: float(np.mean(least[name] > 0)) for name in ranked}
 
 
 def _layout_advice(values: np.ndarray) -> str:
     shares = _definite_shares(values)
-    best = max(shares, key=lambda layout: shares[layout])
+    best = next(iter(shares))
     choices = ", ".join(f"spd:{name} ({order})" for name, order in _LAYOUTS.items())
     if shares[best] < 0.5:
-        return f"under none of {choices} are most of these positive definite; are they tensors?"
+        return f"under none of {choices} are most of them positive definite"
     return (
         f"the likely order is --manifold spd:{best}, under which {shares[best]:.0%} are positive "
         f"definite. The orders are {choices}"
@@ -196,7 +205,7 @@ def _tensor_layout(values: np.ndarray, named: str, is_symmetric: bool) -> str:
             f"the header's symmetric-matrix intent means the order spd:nifti, not spd:{layout}: "
             "leave out --manifold"
         )
-    if shares[layout] < 0.5:
+    if shares[layout] < max(0.5, max(shares.values()) - 0.25):
         raise ValueError(
             f"read as spd:{layout}, only {shares[layout]:.0%} of the tensors are positive definite: "
             + _layout_advice(values)

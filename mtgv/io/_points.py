@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._manifolds import manifold as look_up
 from .._manifolds.circle import Circle
+from ._format import Field
 
 
 def split_name(manifold: str | None) -> tuple[str | None, str]:
@@ -23,6 +24,20 @@ def period_of(manifold: str | None) -> float | None:
     """The period of angles, in their own unit; None for points of any other kind."""
     found = look_up(manifold) if manifold else None
     return found._period if isinstance(found, Circle) else None
+
+
+def range_notes(field: Field) -> list[str]:
+    """Say so if angles come in another range than the one in which they go out."""
+    found, data = look_up(field.manifold or "euclidean"), field.data
+    if not isinstance(found, Circle) or data.chunks is not None or data.dtype.kind == "c" or not data.count():
+        return []
+    least, most, slack = float(data.min()), float(data.max()), 0.02 * found._period
+    if found._low - slack <= least and most <= found._high + slack:
+        return []
+    return [
+        f"{field.name} runs from {least:.4g} to {most:.4g}, and was denoised as angles in "
+        f"{found._low:.4g}..{found._high:.4g}; --manifold circle:LO..HI names another range"
+    ]
 
 
 def integer_phase(manifold: str | None, dtype: np.dtype) -> str | None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +31,8 @@ class RasterDocument(Document):
     def __init__(self, path: Path, request: Request) -> None:
         super().__init__([])
         self._path = path.absolute()
-        with reading(path, "a raster"), open_raster(self._path) as source:
+        kind = "a raster" if "tif" in path.suffix.lower() else "a raster, which if raw needs its header file"
+        with reading(path, kind), _no_lost_tags(), open_raster(self._path) as source:
             _check_size(source, path)
             self.sidecars = [Path(name) for name in source.files]
             self._shape = source.shape
@@ -42,12 +45,14 @@ class RasterDocument(Document):
             bands = [band for band, role in zip(source.indexes, source.colorinterp) if role.name != "alpha"]
             parts = source.subdatasets
         if not bands:
-            listed = f" but these subdatasets: {', '.join(parts)}. Extract one with gdal_translate" * bool(
-                parts
-            )
-            raise ValueError(f"{path} has no bands{listed}")
+            listed = f" but these subdatasets: {', '.join(parts)}. Extract one with gdal_translate"
+            raise ValueError(f"{path} has no bands{listed if parts else ''}")
         self._lazy = is_large((len(self._storages), *self._shape), request)
         self._members = self._choose(bands, request)
+        # Inpainted pixels must not stay hidden, but a mask band serves all the bands, alpha included.
+        self._drops_mask = request.inpaint and sum(map(len, self._members)) == len(self._storages)
+        if request.inpaint and self._has_mask and not self._drops_mask:
+            self.notes.append("the mask or alpha band is kept, and still hides the inpainted pixels")
         self.fields = [self._field(members, request) for members in self._members]
 
     def check(self, target: Path) -> None:
@@ -63,7 +68,9 @@ class RasterDocument(Document):
             for members, result in zip(self._members, results)
             for band in members
         }
-        _raster_writer.write(self._path, np.stack(layers), storages, records, output)
+        _raster_writer.write(
+            self._path, np.stack(layers), storages, records, output, with_mask=not self._drops_mask
+        )
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         require("rioxarray", "raster")
@@ -101,15 +108,13 @@ class RasterDocument(Document):
             str(band) + f" ({text})" * (text != str(band)) for band, text in self._names.items()
         )
         is_vector = point_ndim(request.manifold) > 0
+        is_complex = all(self._storages[band].dtype.kind == "c" for band in bands)
         if request.variables and request.variables != ("all",):
             if unknown := [name for name in request.variables if not self._find(name)]:
                 raise ValueError(f"there is no band {unknown[0]!r}; the bands are: {listed}")
             bands = list(dict.fromkeys(band for name in request.variables if (band := self._find(name))))
-        elif len(bands) > 1 and not request.variables and not is_vector:
-            if any(self._storages[band].dtype.kind != "c" for band in bands):
-                raise ValueError(
-                    f"the raster has several bands: {listed}. Choose with --var, or give --var all"
-                )
+        elif len(bands) > 1 and not (request.variables or is_vector or is_complex):
+            raise ValueError(f"the raster has several bands: {listed}. Choose with --var, or give --var all")
         return [bands] if is_vector else [[band] for band in bands]
 
     def _field(self, bands: list[int], request: Request) -> Field:
@@ -196,6 +201,28 @@ def _storage(source: Any, band: int) -> Storage:
 def _units(source: Any, band: int) -> str | None:
     tags = {key.lower(): value for key, value in (source.tags() | source.tags(band)).items()}
     return source.units[band - 1] or tags.get("units") or tags.get("data_units", "").lower()
+
+
+@contextlib.contextmanager
+def _no_lost_tags() -> Iterator[None]:
+    """A TIFF's tags often come last, and GDAL only logs the loss of its CRS or nodata value."""
+    logger, lost = logging.getLogger("rasterio._env"), []
+
+    def watch(record: logging.LogRecord) -> bool:
+        if "IO error during reading" in record.getMessage():
+            lost.append(record)
+        return record.levelno >= shown
+
+    level, shown = logger.level, logger.getEffectiveLevel()
+    logger.setLevel(min(shown, logging.WARNING))
+    logger.addFilter(watch)
+    try:
+        yield
+    finally:
+        logger.removeFilter(watch)
+        logger.setLevel(level)
+    if lost:
+        raise EOFError("it ends inside its tags")
 
 
 def _check_size(source: Any, path: Path) -> None:

@@ -60,7 +60,13 @@ def check(source_path: Path, target: Path, dtype: np.dtype) -> None:
 
 
 def write(
-    source_path: Path, layers: Any, storages: Sequence[Storage], records: Mapping[int, dict], output: Output
+    source_path: Path,
+    layers: Any,
+    storages: Sequence[Storage],
+    records: Mapping[int, dict],
+    output: Output,
+    *,
+    with_mask: bool,
 ) -> None:
     """Write `layers`, a NumPy or dask array of (band, y, x), with `records` as tags of their bands."""
     with open_raster(source_path) as source:
@@ -69,7 +75,7 @@ def write(
         with open_raster(output.path, "w", **profile) as raster:
             _copy_metadata(source, raster, storages, records)
             write_blocks(layers, functools.partial(_write_block, raster), output)
-            if {flag.name for flag in source.mask_flag_enums[0]} == {"per_dataset"}:
+            if with_mask and {flag.name for flag in source.mask_flag_enums[0]} == {"per_dataset"}:
                 for _, window in source.block_windows(1):
                     raster.write_mask(source.read_masks(1, window=window), window=window)
             if source.overviews(1) and profile["driver"] == "GTiff":
