@@ -1,32 +1,118 @@
-"""Lengths of the differences between neighbouring known samples of a stacked grid."""
+"""Differences between neighbouring known samples, along the grid lines of some windows."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._manifolds import Geometry
 from .._manifolds.neighbours import along
 from ..simd import Vector
-from .samples import Samples
+from .samples import CUT, Samples
+
+_COORDINATES = 40_000  # that the lines hold in all, which puts the noise level within a percent or two
+_LEAST_SAMPLES = 8192
 
 
-def lines(samples: Samples, length: int) -> Iterator[list[Vector]]:
+def side_by_side(windows: list[Samples]) -> Samples:
+    """Stacked windows as one batch. The smaller ones are padded with samples that are cut out."""
+    first = windows[0]
+    shape = sum(len(w.status) for w in windows), *map(max, zip(*(w.status.shape[1:] for w in windows)))
+    planes = np.empty((len(first.planes), *shape), first.planes.dtype)
+    planes.reshape(len(planes), -1)[...] = first.planes[(slice(None), *[0] * len(shape), None)]
+    status, weights = np.full(shape, CUT, np.uint8), np.zeros(shape, first.weights.dtype)
+    begin = 0
+    for window in windows:
+        box = slice(begin, begin + len(window.status)), *map(slice, window.status.shape[1:])
+        planes[(slice(None), *box)], status[box], weights[box] = window.planes, window.status, window.weights
+        begin = box[0].stop
+    return replace(first, planes=planes, status=status, weights=weights)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The known samples of grid lines, end to end. Neighbours on the grid have the same number in `run`."""
+
+    geometry: Geometry
+    points: np.ndarray
+    weights: np.ndarray
+    line: np.ndarray
+    run: np.ndarray
+
+    @classmethod
+    def through(cls, windows: list[Samples]) -> Lines:
+        """Evenly chosen lines along each coupled axis."""
+        samples = side_by_side(windows)
+        known, geometry = samples.known, samples.geometry
+        wanted = max(_COORDINATES // geometry.dim, _LEAST_SAMPLES) / (known.ndim - 1)
+        pitch = max(known.shape[1:]) + 1
+        places, points, weights = [], [], []
+        for axis in range(1 - known.ndim, 0):
+            in_line = np.moveaxis(known, axis, -1)
+            filled = np.flatnonzero(in_line.any(axis=-1))
+            count = math.ceil(len(filled) * min(wanted / max(np.count_nonzero(known), 1), 1))
+            chosen = np.unravel_index(
+                filled[np.arange(count) * len(filled) // max(count, 1)], in_line.shape[:-1]
+            )
+            keep = in_line[chosen]
+            begin = -(axis + 1) * known.size * pitch
+            places.append((begin + pitch * np.arange(count)[:, None] + np.arange(keep.shape[1]))[keep])
+            points.append([np.moveaxis(plane, axis, -1)[chosen][keep] for plane in samples.planes])
+            weights.append(np.moveaxis(samples.weights, axis, -1)[chosen][keep])
+        place = np.concatenate(places)
+        run = place - np.arange(len(place))
+        return cls(
+            geometry, np.hstack(points, dtype=np.float64), np.concatenate(weights), place // pitch, run
+        )
+
+    def without_gaps(self) -> Lines:
+        """As if each line's known samples were neighbours."""
+        return replace(self, run=self.line)
+
+    def bends(self, lag: int) -> tuple[Vector, Vector, np.ndarray]:
+        """Second differences over `lag` samples: their base points, themselves, and their samples' least weight.
+
+        The weight is 0 where a gap or the end of a line intervenes.
+        """
+        before, here, after = map(Vector, staggered(self.points, lag))
+        first, _, last = staggered(self.run, lag)
+        bend = self.geometry.log(here, before) + self.geometry.log(here, after)
+        return here, bend, least(self.weights, lag) * (first == last)
+
+
+def staggered(values: np.ndarray, lag: int) -> list[np.ndarray]:
+    """The first, middle and last of all triples of entries that lie `lag` apart along the last axis."""
+    count = max(values.shape[-1] - 2 * lag, 0)
+    return [values[..., k * lag : k * lag + count] for k in range(3)]
+
+
+def least(values: np.ndarray, lag: int) -> np.ndarray:
+    """The smallest of each such triple."""
+    first, middle, last = staggered(values, lag)
+    return np.minimum(np.minimum(first, middle), last)
+
+
+def _runs(samples: Samples, length: int) -> list[list[Vector]]:
     """Per coupled axis, the points of all runs of `length` known samples: the first ones, the second ones, ..."""
-    known = samples.known
+    known, runs = samples.known, []
     for axis in range(1 - known.ndim, 0):
         parts = [along(axis, k, k + 1 - length or None) for k in range(length)]
         if known.shape[axis] >= length:
             complete = np.logical_and.reduce([known[part] for part in parts])
-            yield [
-                Vector(plane[part][complete].astype(np.float64) for plane in samples.planes) for part in parts
-            ]
+            runs.append(
+                [Vector(p[part][complete].astype(np.float64) for p in samples.planes) for part in parts]
+            )
+    return runs
 
 
 def first_differences(samples: Samples) -> np.ndarray:
-    return np.concatenate([samples.geometry.distance(a, b) for a, b in lines(samples, 2)] or [[]])
+    return np.concatenate([samples.geometry.distance(a, b) for a, b in _runs(samples, 2)] or [[]])
 
 
 def second_differences(samples: Samples) -> np.ndarray:
     geometry = samples.geometry
     return np.concatenate(
-        [geometry.distance(c, geometry.reflect(a, b, b)) for a, b, c in lines(samples, 3)] or [[]]
+        [geometry.distance(c, geometry.reflect(a, b, b)) for a, b, c in _runs(samples, 3)] or [[]]
     )
