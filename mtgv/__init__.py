@@ -4,10 +4,11 @@ import importlib
 from types import ModuleType
 
 from . import _accessor  # noqa: F401 (it registers DataArray.mtgv)
-from ._api import denoise, estimate_noise
+from ._api import denoise, estimate_noise, tune
 from ._arrays.front import solve, tgv
 from ._arrays.measures import delta_snr, distance
 from ._arrays.solution import BadMeasurementWarning, ConvergenceWarning, Solution
+from ._arrays.tuning import Tuning
 from ._manifolds import Geometry, Manifold, manifold, register
 
 __version__ = "0.1.0"
@@ -18,6 +19,7 @@ __all__ = [
     "Geometry",
     "Manifold",
     "Solution",
+    "Tuning",
     "delta_snr",
     "denoise",
     "distance",
@@ -26,6 +28,7 @@ __all__ = [
     "register",
     "solve",
     "tgv",
+    "tune",
 ]
 
 _SUBMODULES = ("datasets", "dti", "io", "noise", "plot", "simd", "testing")

@@ -7,6 +7,7 @@ import xarray as xr
 from .._arrays.noise_level import noise_level
 from .._arrays.options import Options
 from .._arrays.plan import sound_samples
+from .._arrays.tuning import Tuning, refuse_strength, tune_windows
 from .._arrays.windows import Window
 from .._manifolds import Manifold
 from .._manifolds import manifold as look_up
@@ -85,6 +86,28 @@ def estimate_noise(
     """
     windows, _ = _windows(data, manifold, {"axes": axes, "weights": weights, "mask": mask})
     return noise_level(sound_samples(windows))
+
+
+def tune(data: Any, manifold: str | Manifold, **options: Any) -> Tuning:
+    """Choose `r` and `s` from the noisy data alone.
+
+    It works on a few representative windows, so its cost is bounded. Those of a dask array are read at once,
+    and the choice is the same as in memory.
+
+    Parameters
+    ----------
+    data : array_like, dask array or xarray.DataArray
+    manifold : str or Manifold
+    **options
+        Those of `mtgv.denoise`, but for `r`, `s`, `alpha1` and `alpha0`.
+
+    Returns
+    -------
+    Tuning
+        With the attributes `r` and `s`.
+    """
+    refuse_strength(options)
+    return tune_windows(*_windows(data, manifold, options))
 
 
 def _windows(data: Any, manifold: str | Manifold, options: dict[str, Any]) -> tuple[list[Window], Options]:

@@ -22,7 +22,7 @@ def current_client() -> Any:
     from dask.base import get_scheduler
 
     owner = getattr(get_scheduler(), "__self__", None)
-    return owner if type(owner).__module__.startswith("distributed") or hasattr(owner, "gather") else None
+    return owner if hasattr(owner, "gather") else None
 
 
 def compute_in_task(delayed: Any, threads: int) -> Any:

@@ -32,8 +32,12 @@ class Ledger:
     """
 
     tiles: str  # the name in the keys of the tiles
-    workers: int
+    shared: Shared
     tallies: dict[tuple[int, ...], Tally] = field(default_factory=dict)
+
+    def total(self) -> Tally:
+        iterations, *counts = zip(Tally(), *self.tallies.values())
+        return Tally(max(iterations), *map(sum, counts))
 
 
 def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
@@ -45,13 +49,21 @@ def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
     shared = Delayed(key, {key: Task(key, functools.partial(_share, source))})
     arrays = {name: getattr(source, name) for name in ("data", "weights", "mask")}
     gated = replace(source, **{name: after(x, shared) for name, x in arrays.items() if x is not None})
-    return regroup(_tiles(gated, shared, tile or tile_shape(source))[0], source.data.chunks)
+    return regroup(_tiles(gated, shared, tile or tile_shape(source)), source.data.chunks)
 
 
 def denoise_by_plan(source: Source, plan: Plan, tile: Sequence[int]) -> tuple[Any, Ledger]:
     """The result with a chunk per tile, and the ledger that streaming it fills. The tiles do not warn."""
     key = f"mtgv-plan-{tokenize(_token(source), plan)}"
-    return _tiles(source, Delayed(key, {key: DataNode(key, Shared(source.manifold, plan, False))}), tile)
+    ledger = Ledger(_name("tile", key, tile), Shared(source.manifold, plan, False))
+    nodes = {
+        name: DataNode(name, x) for name, x in ((key, ledger.shared), (f"{ledger.tiles}-ledger", ledger))
+    }
+    return _tiles(source, Delayed(key, nodes), tile), ledger
+
+
+def _name(kind: str, plan: Any, tile: Sequence[int]) -> str:
+    return f"mtgv-{kind}-{tokenize(plan, tuple(tile))}"
 
 
 def _token(source: Source) -> str:
@@ -64,15 +76,14 @@ def _share(source: Source) -> Shared:
     return Shared(source.manifold, settle(windows, source.options), True)
 
 
-def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> tuple[Any, Ledger]:
+def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> Any:
     grid, options = source.grid, source.options
     sizes, limits = tile_sizes(grid, tile), [(0, length) for length in grid]
-    token = tokenize(shared.key, sizes)
-    name, ledger = f"mtgv-denoise-{token}", Ledger(f"mtgv-tile-{token}", options.workers)
-    graph: Graph = {f"mtgv-ledger-{token}": DataNode(f"mtgv-ledger-{token}", ledger)}
+    tiles, name = (_name(kind, shared.key, tile) for kind in ("tile", "denoise"))
+    graph: Graph = {}
     for index, core in boxes(sizes):
         given = widened(core, widest_halo(options), options.coupled, limits)
-        solved, block = (ledger.tiles, *index), (name, *index, *(0 for _ in source.point_shape))
+        solved, block = (tiles, *index), (name, *index, *(0 for _ in source.point_shape))
         solve = functools.partial(solve_tile, core, given)
         graph[solved] = Task(solved, solve, TaskRef(shared.key), *source.read(given, graph))
         graph[block] = Task(block, operator.attrgetter("values"), TaskRef(solved))
@@ -80,4 +91,4 @@ def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> tuple[Any, L
     if np.ma.isMaskedArray(source.data._meta):
         meta = np.ma.masked_array(meta)
     chunks = (*sizes, *((size,) for size in source.point_shape))
-    return as_array(name, graph, [shared, *source.arrays], chunks, meta), ledger
+    return as_array(name, graph, [shared, *source.arrays], chunks, meta)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -29,11 +29,6 @@ class Tally(NamedTuple):
     bad: int = 0
 
 
-def total(tallies: Iterable[Tally]) -> Tally:
-    iterations, *counts = zip(Tally(), *tallies)
-    return Tally(max(iterations), *map(sum, counts))
-
-
 @dataclass(frozen=True)
 class Solved:
     values: np.ndarray
@@ -48,6 +43,15 @@ class Shared:
     plan: Plan
     warns: bool
     _speakers: dict[type, object] = field(default_factory=dict)
+    _abandoned: list[bool] = field(default_factory=list)
+
+    def abandon(self) -> None:
+        """Stop the tiles that this process is solving; a thread cannot be interrupted from outside."""
+        self._abandoned.append(True)
+
+    def check(self, *_: int) -> None:
+        if self._abandoned:
+            raise CancelledError
 
     def warn_once(self, message: str, category: type[Warning]) -> None:
         ticket = object()

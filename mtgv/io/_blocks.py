@@ -53,4 +53,9 @@ def _read_block(read: Callable[[Window], np.ndarray], block_info: Any = None) ->
 
 def write_blocks(array: Any, write: Callable[[Window, np.ndarray], None], output: Output) -> None:
     """Pass a NumPy or dask array to `write`, one block at a time and in this thread."""
-    write(tuple(slice(0, size) for size in array.shape), np.asarray(array))
+    if not hasattr(array, "dask"):
+        write(tuple(slice(0, size) for size in array.shape), np.asarray(array))
+        return
+    from .._tiles.streaming import Stream
+
+    Stream([array]).run(lambda block, values, _: write(block.window, values), progress=output.progress)

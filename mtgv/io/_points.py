@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from .._api.metadata import implied_manifold
 from .._manifolds import manifold as look_up
 from .._manifolds.circle import Circle
 from ._format import Field
@@ -49,7 +50,4 @@ def integer_phase(manifold: str | None, dtype: np.dtype) -> str | None:
 
 def inferred_manifold(array: xr.DataArray) -> str | None:
     """The manifold, where the type or the units leave no choice."""
-    units = str(array.attrs.get("units"))
-    if array.dtype.kind == "c" or units.startswith("rad"):
-        return "circle"
-    return "circle:degrees" if units in ("degree", "degrees", "deg") else None
+    return implied_manifold(array)

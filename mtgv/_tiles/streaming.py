@@ -1,0 +1,142 @@
+"""Lazy arrays, computed block by block for a writer that works in the calling thread.
+
+Blocks are computed in batches, in the order of their tiles. Within a batch dask shares what neighbours read,
+and between batches nothing is held, so memory does not grow with the array.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Container, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import dask.threaded
+import numpy as np
+from dask.base import tokenize
+from dask.task_spec import DataNode, Task, TaskRef
+from tqdm.auto import tqdm
+
+from .._arrays.machine import usable_cores
+from .cluster import current_client
+from .graphs import Graph, ancestors, boxes, nodes_of, slices
+from .lazy import Ledger
+from .tile import Solved, Tally
+
+_BLOCKS_PER_THREAD = 32  # of a batch, at whose end some threads are idle
+
+
+class Block(NamedTuple):
+    """A block of the array with this number, and the keys of the tiles from which it is made."""
+
+    array: int
+    place: tuple[int, ...]
+    window: tuple[slice, ...]
+    key: Any
+    tiles: list[Any]
+
+
+Write = Callable[[Block, np.ndarray, list[Tally]], None]
+Batch = tuple[Graph, dict[Any, Block]]
+
+
+class Stream:
+    """The `blocks` of some dask arrays. Computing them fills the ledgers of the denoised arrays behind them."""
+
+    def __init__(self, arrays: Sequence[Any]) -> None:
+        self._nodes = nodes_of(*arrays)
+        values = (node.value for node in self._nodes.values() if isinstance(node, DataNode))
+        self._ledgers = {value.tiles: value for value in values if isinstance(value, Ledger)}
+        self.blocks = [
+            Block(number, place, slices(box), key := (array.name, *place), self._tiles_of(key))
+            for number, array in enumerate(arrays)
+            for place, box in boxes(array.chunks)
+        ]
+        self.blocks.sort(key=lambda block: block.tiles[0][1:] if block.tiles else ())
+
+    def _tiles_of(self, block: Any) -> list[Any]:
+        keys = ancestors(self._nodes, [block])
+        return sorted(key for key in keys if isinstance(key, tuple) and key[0] in self._ledgers)
+
+    def credit(self, block: Block, tallies: Sequence[Tally]) -> None:
+        """Enter the tallies of a block's tiles."""
+        for (name, *index), tally in zip(block.tiles, tallies):
+            self._ledgers[name].tallies[tuple(index)] = tally
+
+    def run(self, write: Write, *, progress: bool, skip: Container[Any] = ()) -> None:
+        """Compute all blocks but those whose key is in `skip`, and pass each to `write`."""
+        missing = [block for block in self.blocks if block.key not in skip]
+        tiles = {tile for block in self.blocks for tile in block.tiles}
+        waiting = {tile for block in missing for tile in block.tiles}
+        with tqdm(
+            desc="mtgv",
+            unit="tile",
+            total=len(tiles),
+            initial=len(tiles) - len(waiting),
+            disable=not (progress and tiles),
+        ) as bar:
+
+            def deliver(block: Block, result: tuple[np.ndarray, list[Tally]]) -> None:
+                write(block, *result)
+                self.credit(block, result[1])
+                bar.update(len(waiting.intersection(block.tiles)))
+                waiting.difference_update(block.tiles)
+
+            if client := current_client():
+                threads = max(sum(client.nthreads().values()), 1)
+                _run_on_cluster(client, self._batches(missing, threads), deliver)
+                return
+            shared = [ledger.shared for ledger in self._ledgers.values()]
+            threads = min((each.plan.options.workers for each in shared), default=usable_cores())
+            try:
+                for batch in self._batches(missing, threads):
+                    _run_here(batch, threads, deliver)
+            except BaseException:
+                for each in shared:
+                    each.abandon()
+                raise
+
+    def _batches(self, blocks: Sequence[Block], threads: int) -> Iterator[Batch]:
+        size = _BLOCKS_PER_THREAD * threads
+        for begin in range(0, len(blocks), size):
+            batch = blocks[begin : begin + size]
+            graph = ancestors(self._nodes, [block.key for block in batch])
+            name = f"mtgv-block-{tokenize([block.key for block in batch])}"
+            parcels = dict(zip(zip(itertools.repeat(name), itertools.count()), batch))
+            for key, block in parcels.items():
+                graph[key] = Task(key, _parcel, *map(TaskRef, [block.key, *block.tiles]))
+            yield graph, parcels
+
+
+def _parcel(values: np.ndarray, *tiles: Solved) -> tuple[np.ndarray, list[Tally]]:
+    return values, [tile.tally for tile in tiles]
+
+
+def _run_here(batch: Batch, threads: int, deliver: Callable[[Block, Any], None]) -> None:
+    graph, parcels = batch
+
+    def finished(key: Any, result: Any, *_: Any) -> None:  # dask calls it in the thread that waits
+        if key in parcels:
+            deliver(parcels[key], result)
+
+    # dask keeps the results that it is asked for, so it is asked for receipts.
+    receipts = [(f"{name}-receipt", number) for name, number in parcels]
+    graph.update((receipt, Task(receipt, len, TaskRef(key))) for receipt, key in zip(receipts, parcels))
+    dask.threaded.get(graph, receipts, num_workers=threads, callbacks=[(None, None, None, finished, None)])
+
+
+def _run_on_cluster(client: Any, batches: Iterator[Batch], deliver: Callable[[Block, Any], None]) -> None:
+    from distributed import as_completed
+
+    pending, blocks = as_completed(loop=client.loop), {}
+
+    def drain(most: int) -> None:
+        while len(blocks) > most:
+            future = next(pending)
+            deliver(blocks.pop(future.key), future.result())
+            future.release()
+
+    for graph, parcels in batches:
+        blocks.update(parcels)
+        pending.update(client.get(graph, list(parcels), sync=False))
+        drain(len(parcels) // 2)  # the next batch is sent while the workers are still busy
+    drain(0)
