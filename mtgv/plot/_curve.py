@@ -14,6 +14,7 @@ from matplotlib.patches import Circle
 
 from ._directions import is_spatial
 from ._field import Field
+from ._lines import CROWD
 from ._picture import SMALL, Picture, color_bar
 
 _LONGEST_LINK = 0.3  # a chord; beyond it two samples are a jump apart, and are not joined
@@ -57,7 +58,7 @@ class Curve(Picture):
         colors[:, 3] = np.where(seen[:, 2] < 0, 0.2, 1)  # the far side shines through
         joined = np.linalg.norm(np.diff(seen, axis=0), axis=1) < _LONGEST_LINK
         links = np.stack([seen[:-1, :2], seen[1:, :2]], axis=1)[joined]
-        crowded = len(seen) > 2000
+        crowded = len(seen) > CROWD
         ax.add_collection(
             LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,8 @@ class Ruler:
     is_index: bool = True
     step: float = 1.0  # the length that a unit of `positions` has in the picture
 
-    def thinned(self, stride: int) -> Ruler:
-        return Ruler(self.label, self.positions[::stride], self.component, self.is_index, self.step)
+    def part(self, index: slice) -> Ruler:
+        return replace(self, positions=self.positions[index])
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Field:
     @property
     def vectors(self) -> np.ndarray:
         return np.moveaxis(self.planes, 0, -1)
+
+    def part(self, index: slice) -> Field:
+        """A stretch of a signal."""
+        values, planes, bad = self.values[index], self.planes[:, index], self.bad[index]
+        return replace(self, values=values, planes=planes, bad=bad, rulers=(self.rulers[0].part(index),))
 
 
 def read(
@@ -101,7 +106,7 @@ def read(
                 keep = None if keep is None else keep.T
         samples = Samples.read(values, manifold, mask=keep)
         planes = np.where(samples.status == DATA, samples.planes.astype(np.float64), np.nan)
-        thinned = tuple(rulers[axis].thinned(stride) for axis in shown)
+        thinned = tuple(rulers[axis].part(slice(None, None, stride)) for axis in shown)
         place = "" if cut is None else f"{_dimension(data, cut) or f'axis {cut}'} at index {centre[cut]}"
         unit = str(attrs.get("units", ""))
         fields.append(

@@ -15,13 +15,17 @@ from .._manifolds import Manifold
 from ._curve import Curve
 from ._field import Field
 from ._kinds import prepare
-from ._lines import Lines
+from ._lines import CROWD, Lines
 from ._picture import AS_TEXT, SMALL, Picture
 from ._residual import Residual, residual
 
 _PANEL = 3.2  # inches: the width of a square image
 _STRIP = 8.5  # and that of a signal
 _KEY = 0.95
+_DETAIL = 200  # samples
+_STAGES = ("Before", "After", "Residual")
+
+Triple = tuple[Field, Field, Field]
 
 
 def show(
@@ -114,42 +118,64 @@ def compare(
     if np.shape(before) != np.shape(after):
         raise ValueError(f"before and after differ in shape: {np.shape(before)} and {np.shape(after)}")
     picture, (old, new) = prepare(_labelled_alike([before, after]), manifold, options)
-    changes = [residual(*pair) for pair in zip(old, new)]
-    rest = Residual(changes)
-    if _is_strip(picture, old[0]):
-        height = _panel_size(old[0], picture.shape(old[0]))[1]
-        fig = _figure(fig, _STRIP + 1.2, 2 * height + 2.8)
-        panels = fig.subplots(3, 1, height_ratios=[height, height, 1.1]).reshape(1, 3)
-        if isinstance(picture, Lines):
-            panels[0, 0].sharey(panels[0, 1])
-            panels[0, 0].sharex(panels[0, 2])
-            panels[0, 1].sharex(panels[0, 2])
-            picture.underlay(panels[0, 1], old[0])
-    else:
-        width = min(_panel_size(field, picture.shape(field))[0] for field in old)
-        heights = [width * picture.shape(field) for field in old]
-        fig = _figure(
-            fig, 3 * width + 2 * _KEY + 0.7, sum(heights) + 0.55 * len(old) + 0.45 + 0.3 * bool(title)
-        )
-        panels = fig.subplots(len(old), 3, squeeze=False, height_ratios=heights)
-    for row, fields in zip(panels, zip(old, new, changes)):
-        for ax, drawer, field in zip(row, (picture, picture, rest), fields):
+    triples = [(first, second, residual(first, second)) for first, second in zip(old, new)]
+    arrange = _stacked if _is_strip(picture, old[0]) else _side_by_side
+    return _finish(arrange(fig, picture, triples), title)
+
+
+def _side_by_side(fig: Figure | None, picture: Picture, triples: list[Triple]) -> Figure:
+    rest = Residual([triple[2] for triple in triples])
+    shapes = [picture.shape(triple[0]) for triple in triples]
+    width = _panel_size(triples[0][0], max(shapes))[0]
+    fig = _figure(fig, 3 * width + 2 * _KEY + 0.7, width * sum(shapes) + 0.5 * len(shapes) + 0.7)
+    panels = fig.subplots(len(shapes), 3, squeeze=False, height_ratios=shapes)
+    for row, triple, shape in zip(panels, triples, shapes):
+        for ax, drawer, field in zip(row, (picture, picture, rest), triple):
             drawer.draw(ax, field)
-        if len(fields[0].rulers) == 2:
-            row[2].set_box_aspect(picture.shape(fields[0]))
-        if isinstance(picture, Curve):
-            row[2].set_box_aspect(1)
-        _name_cut(row[0], fields[0])
-    for ax, name in zip(panels[0], ("Before", "After", "Residual")):
+            ax.set_box_aspect(shape)
+        if triple[0].place:
+            row[0].set_ylabel(f"{triple[0].place}\n{row[0].get_ylabel()}".strip(), **AS_TEXT)
+        if not isinstance(picture, Curve):
+            _share_labels(row[None])
+    for ax, name in zip(panels[0], _STAGES):
         _entitle(ax, name)
     picture.key(panels[0, 1])
     rest.key(panels[0, 2])
-    if _is_strip(picture, old[0]):
-        _share_labels(panels.T)
-    elif not isinstance(picture, Curve):
-        for row in panels:
-            _share_labels(row[None])
-    return _finish(fig, title)
+    return fig
+
+
+def _stacked(fig: Figure | None, picture: Picture, triples: list[Triple]) -> Figure:
+    """Signals, one below the other. Beside a long one stands a detail, where single samples can be seen."""
+    before = triples[0][0]
+    if len(before.valid) > CROWD:
+        present = np.flatnonzero(before.valid)
+        start = max(present[len(present) // 2] - _DETAIL // 2, 0) if present.size else 0
+        first, second, third = (field.part(slice(start, start + _DETAIL)) for field in triples[0])
+        triples = [*triples, (first, second, third)]
+    height = _panel_size(before, picture.shape(before))[1]
+    widths = [_STRIP, 3.5][: len(triples)]
+    fig = _figure(fig, sum(widths) + 1.2, 2 * height + 2.8)
+    panels = fig.subplots(
+        3, len(triples), squeeze=False, width_ratios=widths, height_ratios=[height, height, 1.1]
+    )
+    for column, triple, note in zip(panels.T, triples, ("", ", detail")):
+        if isinstance(picture, Lines):
+            column[0].sharey(column[1])
+            column[0].sharex(column[2])
+            column[1].sharex(column[2])
+            if len(triple[0].valid) <= CROWD:
+                picture.underlay(column[1], triple[0])
+        for ax, drawer, field, name in zip(column, (picture, picture, Residual(triple[2:])), triple, _STAGES):
+            drawer.draw(ax, field)
+            _entitle(ax, name + note)
+        _share_labels(column[:, None])
+    if len(triples) > 1:
+        positions = triples[1][0].rulers[0].positions
+        for whole, detail in panels:
+            whole.axvspan(np.nanmin(positions), np.nanmax(positions), color="#f6e3b4", linewidth=0, zorder=0)
+            detail.set_ylabel("")
+    picture.key(panels[1, -1])
+    return fig
 
 
 def gallery(
@@ -234,11 +260,6 @@ def _figure(fig: Figure | None, width: float, height: float) -> Figure:
 def _entitle(ax: Axes, title: object) -> None:
     if title != "":
         ax.set_title(str(title), size=10, **AS_TEXT)
-
-
-def _name_cut(ax: Axes, field: Field) -> None:
-    if field.place:
-        ax.set_ylabel(f"{field.place}\n{ax.get_ylabel()}".strip(), size=SMALL + 1, **AS_TEXT)
 
 
 def _share_labels(panels: Sequence[Any] | np.ndarray) -> None:

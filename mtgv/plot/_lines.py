@@ -12,6 +12,7 @@ from ._field import Field
 from ._picture import SMALL, XYZ, Picture, frame_signal, with_unit
 
 INK = "#1f4e9c"
+CROWD = 2000  # more samples than this are drawn finely, and as pixels in vector formats
 _GAP = 8  # a step this many times the usual one breaks the line
 _MOST_LINES = 9
 
@@ -22,10 +23,10 @@ def draw_line(
     """Draw values in the order of their positions, broken at gaps and at steps larger than `jump`."""
     order = np.argsort(field.rulers[0].positions, kind="stable")
     x, y = field.rulers[0].positions[order], values[order]
-    crowded = len(y) > 2000
+    crowded = len(y) > CROWD
     style = {"color": INK, "rasterized": crowded, **style}
     if dots:
-        ax.plot(x, y, ".", markersize=np.clip(20 / len(y) ** 0.27, 1.2, 6), markeredgewidth=0, **style)
+        ax.plot(x, y, ".", markersize=np.clip(20 / len(y) ** 0.25, 1.2, 6), markeredgewidth=0, **style)
         return
     steps = np.diff(x).astype(float)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap
 
 from .._manifolds.circle import Circle
 from ._field import Field
-from ._lines import Lines, draw_line
+from ._lines import CROWD, Lines, draw_line
 from ._picture import Picture, color_bar, draw_image, frame_signal, with_unit
 
 
@@ -55,13 +55,16 @@ class Dial:
             angles = field.planes[0] * (self.period / math.tau)
         else:
             angles = np.degrees(np.arctan2(field.planes[1], field.planes[0]))
+        return self.wrapped(angles)
+
+    def wrapped(self, angles: Any) -> Any:
         return (angles - self.low) % self.period + self.low
 
     def ticks(self) -> tuple[np.ndarray, list[str]]:
         places = self.low + self.period * np.arange(5) / 4
         if (self.low, self.period) == (-math.pi, math.tau):
             return places, ["\N{MINUS SIGN}π", "\N{MINUS SIGN}π/2", "0", "π/2", "π"]
-        return places, [f"{place:.4g}".replace("-", "\N{MINUS SIGN}") for place in places]
+        return places, [_number(float(f"{place:.4g}")) for place in places]
 
 
 def is_angular(field: Field) -> bool:
@@ -93,21 +96,33 @@ class Angles(Lines):
 
     def __init__(self, fields: Sequence[Field], cmap: Any = None) -> None:
         super().__init__(fields, cmap)
-        self.dial = Dial.of(fields[0])
+        self.dial = self.shown = dial = Dial.of(fields[0])
+        # A series that keeps to a narrow sector gets that sector as its range, also across the wrap.
+        angles = np.sort(np.concatenate([dial.angles(field)[field.valid] for field in fields]))
+        gaps = np.diff(angles, append=angles[:1] + dial.period)
+        self.narrow = gaps.max(initial=0) > 0.6 * dial.period
+        if self.narrow:
+            self.shown = replace(dial, low=angles[gaps.argmax()] + gaps.max() / 2 - dial.period)
 
     @staticmethod
     def accepts(field: Field) -> bool:
         return len(field.rulers) == 1 and is_angular(field)
 
     def series(self, field: Field) -> np.ndarray:
-        return self.dial.angles(field)[None]
+        return self.shown.angles(field)[None]
 
     def draw(self, ax: Axes, field: Field) -> None:
         dial = self.dial
-        draw_line(ax, field, dial.angles(field), jump=dial.period / 2)
+        # On the whole circle, the lines of a long series would fill the panel.
+        dots = len(field.valid) > CROWD and not self.narrow
+        draw_line(ax, field, self.shown.angles(field), jump=dial.period / 2, dots=dots)
         frame_signal(ax, field, with_unit("angle", dial.unit))
-        # A series that keeps to a narrow sector would be a flat line on the whole circle.
-        angles = np.concatenate([dial.angles(other)[other.valid] for other in self.fields])
-        if not angles.size or np.ptp(angles) > dial.period / 3:
+        if self.narrow:
+            ax.yaxis.set_major_formatter(lambda angle, _: _number(dial.wrapped(angle)))
+        else:
             ax.set_yticks(*dial.ticks())
             ax.set_ylim(dial.low - 0.02 * dial.period, dial.low + 1.02 * dial.period)
+
+
+def _number(value: float) -> str:
+    return f"{round(value, 9):.6g}".replace("-", "\N{MINUS SIGN}")

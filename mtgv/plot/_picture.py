@@ -67,7 +67,7 @@ def draw_image(ax: Axes, field: Field, pixels: np.ndarray, background: str = NO_
         origin="lower" if field.upward else "upper",
         aspect="auto",
         # Colours are averaged, never values: the mean of two angles across the wrap is the opposite one.
-        interpolation="nearest" if max(pixels.shape[:2]) <= 600 else "antialiased",
+        interpolation="nearest" if max(pixels.shape[:2]) <= 300 else "antialiased",
         interpolation_stage="rgba",
         **style,
     )
@@ -91,7 +91,8 @@ def frame_signal(ax: Axes, field: Field, label: str) -> None:
     ax.yaxis.get_offset_text().set_size(SMALL)
     ax.spines[["top", "right"]].set_visible(False)
     if ruler.positions.dtype.kind == "M":
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     else:
         ax.set_xlabel(ruler.label or "sample" * ruler.is_index, size=SMALL + 1, **AS_TEXT)
 

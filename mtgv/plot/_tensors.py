@@ -32,7 +32,7 @@ class Anisotropy(Picture):
     def __init__(self, fields: Sequence[Field], cmap: Any = None) -> None:
         super().__init__(fields, cmap)
         values = [dti.fractional_anisotropy(matrices(field))[field.valid] for field in fields]
-        self.brightest = float(np.clip(robust_range(values, 2)[1], 0.2, 0.8))
+        self.brightest = float(np.clip(robust_range(values, 4)[1], 0.2, 0.8))
 
     @staticmethod
     def accepts(field: Field) -> bool:
