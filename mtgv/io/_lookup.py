@@ -34,7 +34,7 @@ class Format:
 
 NPY = Format("NumPy array", "_npy", (".npy",), converts=True)
 NETCDF = Format("netCDF", "_netcdf", (".nc", ".nc4", ".cdf", ".netcdf"), converts=True)
-ZARR = Format("zarr", "_zarr", (".zarr",), converts=True, resumable=True)
+ZARR = Format("zarr", "_zarr", (".zarr",), converts=True, resumable=True, has_options=True)
 NIFTI = Format("NIfTI", "_nifti", (".nii", ".nii.gz"), has_options=True)
 IMAGE = Format("image", "_image", (".png", ".tif", ".tiff"))
 RASTER = Format("raster", "_raster", (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int"), converts=True)
