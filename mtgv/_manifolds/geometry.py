@@ -161,6 +161,10 @@ class Geometry:
         """The distance by which rounding moves these points, in units of the machine epsilon."""
         return float(max(planes.max(initial=0), -planes.min(initial=0)))
 
+    def _calm_start(self, planes: np.ndarray, known: np.ndarray, roughness: float) -> np.ndarray:
+        """The points from which the usual start is made, given the size of the data's second differences."""
+        return planes
+
     def _smooth_start(self, planes: np.ndarray, known: np.ndarray) -> list[np.ndarray] | None:
         """A smoothed image and its end points, where the solver's usual start risks a poor local minimum."""
         return None

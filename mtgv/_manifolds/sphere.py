@@ -9,6 +9,7 @@ from .. import simd
 from ..simd import Scalar, Vector
 from .base import MAX_COMPONENTS, Manifold
 from .geometry import Geometry
+from .mean_axes import mean_axes
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,10 @@ class SphereGeometry(Geometry):
 
     def _rounding_scale(self, planes: np.ndarray) -> float:
         return 2 * self.radius
+
+    def _calm_start(self, planes: np.ndarray, known: np.ndarray, roughness: float) -> np.ndarray:
+        noisy = self.unsigned and self.size <= 4 and roughness > 0.7 * self.radius
+        return mean_axes(planes, known) if noisy else planes
 
 
 def _unit(v: Vector) -> Vector:
