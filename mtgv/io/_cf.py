@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._api.metadata import implied_manifold
 from ._blocks import is_large, storage_chunks
 from ._format import Document, Field, Request
-from ._points import inferred_manifold, period_of, point_ndim
+from ._points import period_of, point_ndim
 from ._storage import Storage, restore
 
 # xarray's `open_groups` takes `decode_cf=False` and then decodes all the same.
@@ -66,8 +67,9 @@ class CFDocument(Document):
         else:
             self._members = [[name] for name in names]
             self.fields = [Field(name, array) for name, array in zip(names, arrays)]
-        if arrays[0].ndim:
-            self.notes += _uneven_time_notes(arrays[0])
+        for field in self.fields:
+            field.dims = _evident_dims(field.data, request)
+        self.notes += _uneven_time_notes(arrays[0])
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         groups = {path: group.copy() for path, group in self._groups.items()}
@@ -257,7 +259,7 @@ def _numbers(value: Any, key: str, name: str) -> np.ndarray:
 def _holds_angles(name: str, raw: xr.Variable) -> bool:
     """Angular units, unless it is the spread or the error of an angle."""
     words = " ".join([name, *(str(raw.attrs.get(key, "")) for key in ("standard_name", "cell_methods"))])
-    return bool(inferred_manifold(xr.DataArray(raw))) and not _SPREAD.search(words)
+    return bool(implied_manifold(xr.DataArray(raw))) and not _SPREAD.search(words)
 
 
 def _ends_in_point(shape: tuple[int, ...], ndim: int) -> bool:
@@ -274,6 +276,13 @@ def _form_one_point(arrays: Sequence[xr.DataArray], request: Request) -> bool:
         shapes = ", ".join(f"{array.name} {dict(array.sizes)}" for array in arrays)
         raise ValueError(f"the components of one point must have the same dimensions, but here: {shapes}")
     return True
+
+
+def _evident_dims(array: xr.DataArray, request: Request) -> tuple[str, ...]:
+    """A single time step or level does not make a map a stack."""
+    point = request.components or array.dims[max(array.ndim - point_ndim(request.manifold), 0) :]
+    long = tuple(str(dim) for dim, size in array.sizes.items() if size > 1 and dim not in point)
+    return long if len(long) <= 2 and set(point) <= set(array.dims) else ()
 
 
 def _uneven_time_notes(array: xr.DataArray) -> list[str]:

@@ -13,13 +13,14 @@ from typing import Any
 import xarray as xr
 
 from .. import _manifolds
+from .._api.metadata import implied_manifold
 from .._arrays.options import OPTION_NAMES
 from .._extras import require
 from . import _npy, _picture
 from ._companions import Companion
 from ._format import Document, Output, Request
 from ._lookup import FORMATS, NETCDF, NPY, Format, source_format, target_format
-from ._points import inferred_manifold, range_notes
+from ._points import range_notes
 from ._report import Report
 from ._solving import Task, cluster
 from ._staging import check_target, staged
@@ -59,7 +60,7 @@ def read(
             names = ", ".join(field.name for field in document.fields)
             raise ValueError(f"read returns one array, and here are several ({names}): choose with var")
         (field,) = document.fields
-        known = field.manifold or request.manifold or inferred_manifold(field.data)
+        known = field.manifold or request.manifold or implied_manifold(field.data)
         return field.data.assign_attrs({"manifold": known} if known else {})
 
 
@@ -166,7 +167,7 @@ def denoise_file(
             _write(document, results, output, given, wanted)
             variables = {task.field.name: task.facts() for task in tasks}
             if picture:
-                output.notes.extend(_picture.draw(tasks, picture))
+                output.notes.extend(_picture.draw(document, tasks, companions.get("mask"), picture))
     ranges = [note for task in tasks for note in range_notes(task.field)]
     notes = tuple(dict.fromkeys([*document.notes, *ranges, *output.notes]))
     return Report(target, variables, notes, time.perf_counter() - started)

@@ -46,6 +46,7 @@ FORMATS = (NPY, NETCDF, ZARR, NIFTI, IMAGE, RASTER, TABLE)
 
 # Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
+_NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _LARGEST_PLAIN_TIFF = 2**28  # bytes of one page; beyond it GDAL reads it, which can stream
 
 
@@ -77,6 +78,9 @@ def source_format(path: Path) -> Format:
         return RASTER
     if named:
         return named[0]
+    with path.open("rb") as file:
+        if file.read(4) in _NETCDF_SIGNATURES:  # GMT's .grd, or .h5
+            return NETCDF
     # Radar software names its rasters freely (.cor, .unw, .flat), and GDAL knows a hundred formats.
     if _has_envi_header(path) or _gdal_opens(path):
         return RASTER

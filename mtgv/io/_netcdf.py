@@ -7,7 +7,7 @@ import json
 import math
 import posixpath
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -38,6 +38,7 @@ class NetCDFDocument(CFDocument):
                 raise EOFError(f"it has {path.stat().st_size} bytes and its header promises {expected}")
             with netcdf.Dataset(path) as file:
                 self._data_model = file.data_model
+                self._ragged = list(_ragged_variables(file))
             groups = xr.open_groups(
                 path.absolute(), engine="netcdf4", auto_complex=True, lock=_LOCK, **UNDECODED
             )
@@ -50,19 +51,19 @@ class NetCDFDocument(CFDocument):
             raise
 
     def write(self, results: Sequence[xr.DataArray], output: Output) -> None:
-        groups = self.groups(results)
+        groups = super().groups(results)
         denoised = {
             (path, name): variable
             for path, group in groups.items()
             for name, variable in group.variables.items()
             if variable.encoding.get("mtgv_denoised")
         }
-        if any("dtype" not in variable.encoding for variable in denoised.values()):
-            write_groups(groups, output, self._data_model)  # a variable's type cannot change in place
+        # Changing a copy keeps all that xarray has no words for, but a variable's type cannot change.
+        keeps_types = all("dtype" in variable.encoding for variable in denoised.values())
+        if (file := self._open_copy(output.path) if keeps_types else None) is None:
+            write_groups(self.groups(results), output, self._data_model)
             return
-        # Changing a copy keeps all that xarray has no words for.
-        shutil.copyfile(self._path, output.path)
-        with require("netCDF4", "netcdf").Dataset(output.path, "r+", auto_complex=True) as file:
+        with file:
             for (path, name), variable in denoised.items():
                 stored = file[posixpath.join(path, str(name))]
                 if "actual_range" in stored.ncattrs():
@@ -70,6 +71,31 @@ class NetCDFDocument(CFDocument):
                 record = {key: value for key, value in variable.attrs.items() if key.startswith("mtgv")}
                 stored.setncatts(_attributes(record, self._data_model))
                 _fill(stored, variable, output)
+
+    def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
+        if self._ragged:
+            raise ValueError(
+                f"{self._ragged[0]} has rows of varying length, which cannot be copied to a file of another "
+                "format or type: remove that variable, or let OUT end in .npy"
+            )
+        return super().groups(results)
+
+    def _open_copy(self, path: Path) -> Any:
+        shutil.copyfile(self._path, path)
+        try:
+            return require("netCDF4", "netcdf").Dataset(path, "r+", auto_complex=True)
+        except OSError:  # the library reads plain HDF5, but does not change it
+            self.notes.append("plain HDF5 is written as netCDF 4, which is HDF5 with named dimensions")
+            path.unlink()
+            return None
+
+
+def _ragged_variables(group: Any) -> Iterator[str]:
+    for name, variable in group.variables.items():
+        if isinstance(variable.datatype, require("netCDF4", "netcdf").VLType) and variable.dtype is not str:
+            yield name
+    for child in group.groups.values():
+        yield from _ragged_variables(child)
 
 
 def write_groups(groups: Mapping[str, xr.Dataset], output: Output, data_model: str = "NETCDF4") -> None:

@@ -46,6 +46,7 @@ class NiftiDocument(Document):
         # Beyond space, a NIfTI file has an axis of time and one of components, and either may be 1.
         space = (*values.shape, 1, 1)[:3]
         values = values.reshape(*space, *(size for size in values.shape[3:] if size > 1))
+        manifold: str | None
         if gradients := _gradient_files(path, values, request):
             values, manifold = self._fitted_tensors(values, gradients, request.manifold)
         else:

@@ -5,8 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .._extras import require
+from ._companions import Companion
+from ._format import Document
 from ._solving import Task
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".webp")
@@ -25,7 +30,7 @@ def checked_path(given: str | os.PathLike[str], target: Path | None = None) -> P
     return path
 
 
-def draw(tasks: Sequence[Task], path: Path) -> list[str]:
+def draw(document: Document, tasks: Sequence[Task], mask: Companion | None, path: Path) -> list[str]:
     """Draw the first field, and return notes on what was left out."""
     from .. import plot
 
@@ -41,12 +46,20 @@ def draw(tasks: Sequence[Task], path: Path) -> list[str]:
     places += [f"{dim} = {part.start}..{part.stop - 1}" for dim, part in window.items()]
     title = ", ".join([task.field.name, *places])
     before, after = (array.isel(batch | window).compute() for array in (task.before, task.after))
-    x = None
+    shown = [str(dim) for dim in task.grid if dim in task.coupled]
+    options: dict[str, Any] = {}
+    if task.field.spacing and set(shown) <= set(task.field.spacing):
+        options["spacing"] = [task.field.spacing[dim] for dim in shown]
+    if mask:  # what lies under it need not be a point
+        inside = mask.on_grid(document, task.field, task.grid, task.coupled)
+        inside = inside.isel({dim: part for dim, part in window.items() if inside.sizes[dim] > 1})
+        inside = inside.isel({dim: min(index, inside.sizes[dim] - 1) for dim, index in batch.items()})
+        options["mask"] = np.broadcast_to(np.nan_to_num(inside.values) != 0, before.shape[: len(shown)])
     if len(task.coupled) == 1:
         (dim,) = task.coupled
         if task.field.x is not None:
-            x = task.field.x[window.get(dim, slice(None))]
+            options["x"] = task.field.x[window.get(dim, slice(None))]
         elif dim in before.coords and before[dim].dtype.kind in "iufM":
-            x = before[dim].values
-    plot.compare(before, after, task.manifold, title=title, x=x).savefig(path, dpi=150)
+            options["x"] = before[dim].values
+    plot.compare(before, after, task.manifold, title=title, **options).savefig(path, dpi=150)
     return [f"the plot shows {title}"] if places or len(tasks) > 1 else []

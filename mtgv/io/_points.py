@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-import xarray as xr
 
-from .._api.metadata import implied_manifold
 from .._manifolds import manifold as look_up
 from .._manifolds.circle import Circle
 from ._format import Field
@@ -46,8 +44,3 @@ def integer_phase(manifold: str | None, dtype: np.dtype) -> str | None:
     if dtype.kind in "iu" and dtype.itemsize <= 2 and split_name(manifold) == ("circle", ""):
         return f"circle:{np.iinfo(dtype).min}..{np.iinfo(dtype).max + 1}"
     return manifold
-
-
-def inferred_manifold(array: xr.DataArray) -> str | None:
-    """The manifold, where the type or the units leave no choice."""
-    return implied_manifold(array)

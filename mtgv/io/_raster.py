@@ -16,7 +16,7 @@ from .._extras import require
 from . import _raster_writer
 from ._blocks import is_large, lazy_array
 from ._format import Document, Field, Output, Request, reading
-from ._points import integer_phase, period_of, point_ndim
+from ._points import integer_phase, period_of, point_ndim, split_name
 from ._raster_writer import gdal, open_raster
 from ._storage import Storage, restore
 
@@ -129,6 +129,12 @@ class RasterDocument(Document):
             data = xr.concat(list(map(self._band, bands)), "band").transpose(..., "band")
             data.encoding = encoding
         manifold = request.manifold
+        is_plain_unsigned = storage.dtype.kind == "u" and not storage.is_packed
+        if is_plain_unsigned and split_name(manifold) in (("sphere", ""), ("axis", "")):
+            raise ValueError(
+                f"bands of {storage.dtype} cannot be the components of directions. For a normal map set the "
+                "bands' scale and offset, or save it as PNG; for colour give --manifold sphere:keep-length"
+            )
         if storage.dtype == np.uint8 and not storage.is_packed:
             manifold = integer_phase(manifold, storage.dtype)
         return Field(name, data, manifold, ("y", "x"))

@@ -63,8 +63,21 @@ def test_the_report_for_python_callers(folder):
 
 
 def test_a_plot_of_one_image_of_a_stack(folder):
-    np.save("$x^$.npy", phase((3, 20, 24)))  # no formula
-    summary = denoise("$x^$.npy", "out.npy", "--manifold", "circle", "--dim", "1,2", "--plot", "plot.png")
+    inside = np.tri(20, 24, 9, dtype=bool)
+    np.save("mask.npy", inside)
+    np.save("$x^$.npy", np.where(inside, phase((3, 20, 24)), 999))  # a name that is no formula
+    summary = denoise(
+        "$x^$.npy",
+        "out.npy",
+        "--manifold",
+        "circle",
+        "--dim",
+        "1,2",
+        "--mask",
+        "mask.npy",
+        "--plot",
+        "plot.png",
+    )
     assert "the plot shows $x^$, dim_0 = 1" in summary
     with Image.open("plot.png") as picture:
         assert np.std(picture) > 10

@@ -196,3 +196,53 @@ def test_read_unpacks_and_names_the_manifold(tmp_path):
     array = mtgv.io.read(source)
     assert (array.dims, array.attrs["manifold"], array.x[1]) == (("y", "x"), "circle:degrees", 30)
     np.testing.assert_allclose(array, DEGREES, atol=0.0051)
+
+
+def test_a_map_with_one_time_step_under_another_suffix(tmp_path):
+    dataset = xr.Dataset({"z": (("time", "lat", "lon"), phase()[None], {"units": "rad"})})
+    dataset.to_netcdf(tmp_path / "in.grd", engine="netcdf4")
+    denoise(tmp_path / "in.grd", tmp_path / "out.grd")
+    np.testing.assert_array_equal(
+        values(tmp_path / "out.grd", "z")[0], mtgv.denoise(phase(), "circle", **FIXED)
+    )
+
+
+def test_plain_hdf5(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    fringes = np.exp(1j * phase())
+    with h5py.File(tmp_path / "in.h5", "w") as file:
+        file["pair/ifg"], file["pair/coherence"], file.attrs["WAVELENGTH"] = fringes, DEGREES / 360, "0.055"
+    denoise(tmp_path / "in.h5", tmp_path / "out.h5", "--weights", "coherence")
+    with h5py.File(tmp_path / "out.h5") as file:
+        expected = mtgv.denoise(fringes, "circle", weights=DEGREES / 360, **FIXED)
+        np.testing.assert_array_equal(file["pair/ifg"], expected)
+        np.testing.assert_array_equal(file["pair/coherence"], DEGREES / 360)
+        assert file.attrs["WAVELENGTH"] == b"0.055"
+
+
+@pytest.mark.parametrize("kind", ["float", "tens of degrees"])
+def test_variables_of_every_type_are_copied(tmp_path, kind):
+    stored, _, attrs = STORED[kind]
+    source = write(tmp_path / "in.nc", wdir=(stored, {"units": "degree", **attrs}))
+    with netCDF4.Dataset(source, "r+") as file:
+        group = file.createGroup("site_facts")
+        group.names = ["a", "b"]
+        group.createVariable("town", str, ("letters",))[:] = np.array(["Köln", "", "a", "b"], object)
+        group.createVariable("kind", group.createEnumType("u1", "kinds", {"land": 1}), ("x",), fill_value=1)
+        pair = group.createCompoundType(np.dtype([("a", "f4"), ("b", "i4")]), "pair")
+        group.createVariable("pairs", pair, ("letters",))[:] = np.array([(0.5, 2)] * 4, pair.dtype)
+    denoise(source, tmp_path / "out.nc")
+    with netCDF4.Dataset(tmp_path / "out.nc") as file:
+        group = file["site_facts"]
+        assert (group.names, group["town"][0], group["pairs"][3].item()) == (["a", "b"], "Köln", (0.5, 2))
+        assert group["kind"].datatype.enum_dict == {"land": 1}
+
+
+def test_ragged_rows_are_kept_or_the_run_is_refused(tmp_path):
+    source = write(tmp_path / "in.nc", wdir=(DEGREES, {"units": "degree"}))
+    with netCDF4.Dataset(source, "r+") as file:
+        file.createVariable("gusts", file.createVLType("i4", "row"), ("letters",))[1] = np.int32([3, 4])
+    assert "gusts" in refusal(source, tmp_path / "out.zarr")
+    denoise(source, tmp_path / "out.nc")
+    with netCDF4.Dataset(tmp_path / "out.nc") as file:
+        assert file["gusts"][1].tolist() == [3, 4]

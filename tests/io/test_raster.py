@@ -220,3 +220,8 @@ def test_a_raw_file_without_its_header(tmp_path):
     for name in ("in.int", "in.flat"):
         FRINGES.tofile(tmp_path / name)
         assert "header" in refusal(tmp_path / name, tmp_path / "out.tif")
+
+
+def test_bytes_are_not_taken_for_the_components_of_normals(tmp_path):
+    source = write(tmp_path / "in.tif", *np.moveaxis((directions() + 1) * 127.5, -1, 0).astype("u1"))
+    assert "normal map" in refusal(source, tmp_path / "out.tif", "--manifold", "sphere")
