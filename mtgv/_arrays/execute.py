@@ -12,6 +12,7 @@ from .._models import Model
 from .._solvers import SOLVERS, Outcome, Problem, Run
 from .._solvers.fill import fill_holes
 from .._solvers.kernels import Planes
+from .._solvers.problem import Report
 from .._solvers.threads import cuts
 from .options import Options
 from .plan import Plan
@@ -80,26 +81,35 @@ def pose(samples: Samples, inside: np.ndarray, plan: Plan, dtype: np.dtype) -> t
 
 
 @contextlib.contextmanager
-def _run(options: Options) -> Iterator[Run]:
+def _run(options: Options, report: Report | None) -> Iterator[Run]:
     run = Run(options.tol, options.max_iter, options.workers)
-    if not options.progress:
-        yield run
+    if report or not options.progress:
+        yield replace(run, report=report) if report else run
         return
     from tqdm.auto import tqdm
 
     with tqdm(desc="mtgv", unit="it") as bar:
 
-        def report(done: int, expected: int) -> None:
+        def show(done: int, expected: int) -> None:
             bar.total = expected
             bar.update(done - bar.n)
 
-        yield replace(run, report=report)
+        yield replace(run, report=show)
 
 
 def execute(
-    data: np.ndarray, samples: Samples, plan: Plan, *, end_points: bool = False, fixed: bool = False
+    data: np.ndarray,
+    samples: Samples,
+    plan: Plan,
+    *,
+    end_points: bool = False,
+    fixed: bool = False,
+    report: Report | None = None,
 ) -> Result:
-    """Solve for `samples`, which were read from `data`. Warnings are left to the caller."""
+    """Solve for `samples`, which were read from `data`. Warnings are left to the caller.
+
+    `report` replaces the progress bar; an exception from it ends the solve.
+    """
     options, grid = plan.options, samples.status.shape
     dtype = samples.manifold._result_dtype(data.dtype)
     samples = samples.without_clipped(plan.flatness)
@@ -110,7 +120,7 @@ def execute(
     if inside.any():
         box = _bounding_box(inside)
         problem, scale = pose(stacked.crop(box), inside[box], plan, dtype)
-        with _run(options) as run:
+        with _run(options, report) as run:
             outcome = SOLVERS[options.solver](replace(problem, fixed=fixed), run)
 
     def as_array(field: int) -> np.ndarray:

@@ -9,9 +9,8 @@ from .._manifolds import Manifold
 from .._manifolds import manifold as look_up
 from .execute import Result, bytes_per_sample, execute
 from .machine import require_memory
-from .noise_level import noise_level
 from .options import Options
-from .plan import Plan, settle, sound_samples
+from .plan import Plan, settle
 from .samples import Samples
 from .solution import ConvergenceWarning, Solution, warn, warn_of_bad
 from .windows import pick_windows
@@ -38,7 +37,7 @@ def prepare(
 
 
 def solve_in_memory(
-    data: Any, manifold: str | Manifold, given: dict[str, Any], **how: bool
+    data: Any, manifold: str | Manifold, given: dict[str, Any], **how: Any
 ) -> tuple[Result, Plan]:
     """Settle, solve and warn; `how` goes to `execute`."""
     data, samples, options = prepare(data, manifold, given)
@@ -88,7 +87,7 @@ def solve(data: Any, manifold: str | Manifold, **options: Any) -> Solution:
         Stop once the energy is estimated to be within this fraction of its limit: by default 1e-3, and 1e-6
         for signals. With 0, the default for "cppa", exactly `max_iter` iterations are run.
     max_iter : int, optional
-        By default 20 000; 200 000 for signals; 1000 for "cppa". Reaching it with ``tol > 0`` warns.
+        By default 20 000; 200 000 for signals; for "cppa" 1000, and 100 000 for signals. Reaching it with ``tol > 0`` warns.
     workers : int, default all usable cores
         The number of threads. The result does not depend on it.
     halo : int, optional
@@ -122,17 +121,3 @@ def tgv(u: Any, manifold: str | Manifold, **model_options: Any) -> float:
     model_options["mask"] = samples.known
     u = u.astype(np.result_type(u.dtype, np.float64))
     return solve_in_memory(u, manifold, model_options, fixed=True)[0].solution.energy
-
-
-def estimate_noise(
-    data: Any, manifold: str | Manifold, *, axes: Any = None, weights: Any = None, mask: Any = None
-) -> float:
-    """The noise's standard deviation per tangent coordinate, in the manifold's distance.
-
-    On the circle that is radians, whatever the layout. `axes`, `weights` and `mask` are as for `mtgv.solve`.
-    """
-    manifold, data = look_up(manifold), as_array(data)
-    options = Options.parse(manifold.grid_shape(data.shape), axes=axes)
-    return noise_level(
-        sound_samples(pick_windows(Samples.read(data, manifold, weights, mask), options.coupled))
-    )

@@ -96,7 +96,7 @@ class Options:
 def _default_effort(solver: str, ndim: int) -> tuple[float, int]:
     """tol and max_iter. Signals are cheap, and an error in one of their samples shows."""
     if solver == "cppa":
-        return 0.0, 1000
+        return 0.0, 100_000 if ndim == 1 else 1000
     return (1e-6, 200_000) if ndim == 1 else (1e-3, 20_000)
 
 

@@ -19,13 +19,15 @@ class CircleGeometry(FlatGeometry):
 
     def log(self, x: Vector, y: Vector) -> Vector:
         difference = y[0] - x[0]
-        return Vector([difference - simd.rint(difference * (1 / math.tau)) * math.tau])
+        # Adding and removing a huge number rounds to whole turns, more cheaply than `rint`.
+        huge = 1.5 / simd.epsilon(difference)
+        return Vector([difference - (difference * (1 / math.tau) + huge - huge) * math.tau])
 
     def _rounding_scale(self, planes: np.ndarray) -> float:
         return math.tau
 
     def _smooth_start(self, planes: np.ndarray, known: np.ndarray) -> list[np.ndarray] | None:
-        return [angles[None] for angles in smooth_fringes(planes[0], known)]
+        return list(smooth_fringes(planes[0], known)[:, None])
 
 
 class Circle(Manifold):

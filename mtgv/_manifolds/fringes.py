@@ -4,11 +4,14 @@ Noise that wraps leaves vortices and slipped cycles, and the solver cannot undo 
 around them. Averages of phasors have far fewer, so they make the better start.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from .neighbours import along, local_sum
+from .. import simd
+from ..simd import Scalar, Vector
+from ..simd._sheet import Field, Filter, Sheet
 
 
 class _Recipe(NamedTuple):
@@ -22,25 +25,64 @@ class _Recipe(NamedTuple):
 _RECIPES = {1: _Recipe(42, 6, 1.2), 2: _Recipe(6, 2, 0.13), 3: _Recipe(2, 1, 0.13)}
 
 
-def smooth_fringes(angles: np.ndarray, inside: np.ndarray) -> list[np.ndarray]:
-    """The smoothed angles, then their end points along each coupled axis. A plane wave stays as it is."""
-    recipe, tiny = _RECIPES[angles.ndim - 1], np.finfo(angles.dtype).tiny
-    phasors = np.empty(angles.shape, np.result_type(angles, np.complex64))
-    phasors.real, phasors.imag = np.cos(angles) * inside, np.sin(angles) * inside
-    smooth, slopes = phasors, []
-    for axis in range(1 - angles.ndim, 0):
-        head, tail = along(axis, None, -1), along(axis, 1, None)
-        turn, steps = np.zeros_like(phasors), np.zeros_like(angles)
-        turn[head], steps[head] = phasors[tail] * phasors[head].conj(), inside[tail] & inside[head]
-        turn = local_sum(turn, inside, recipe.slope_passes)
-        turn *= 1 / (local_sum(steps, inside, recipe.slope_passes) + tiny)
-        turn += recipe.doubt * (1 - np.abs(turn)) ** 2
-        slopes.append(np.angle(turn))
-        turn = turn[head] * (1 / (np.abs(turn[head]) + tiny))
-        for _ in range(recipe.phase_passes):
-            summed = smooth.copy()
-            summed[tail] += smooth[head] * turn
-            summed[head] += smooth[tail] * turn.conj()
-            smooth = summed * inside
-    u = np.angle(smooth)
+def _turned(z: Vector, turn: Vector, sense: float = 1.0) -> Vector:
+    """The complex product of `z` with `turn`, or with its conjugate if `sense` is -1."""
+    return Vector([z[0] * turn[0] - z[1] * turn[1] * sense, z[1] * turn[0] + z[0] * turn[1] * sense])
+
+
+def _phasor(angle: Vector, inside: Vector) -> Vector:
+    return Vector([simd.cos(angle[0]), simd.sin(angle[0])]) * inside[0]
+
+
+def _step(here: Vector, after: Vector) -> list[Scalar]:
+    """The turn to the next sample, and 1 if there is one."""
+    turn = _turned(after, here, -1)
+    return [*turn, turn.dot(turn)]
+
+
+def _sum_of_three(before: Vector, here: Vector, after: Vector, inside: Vector) -> Vector:
+    return (before + here + after) * inside[0]
+
+
+@functools.cache
+def _mean_turn(doubt: float) -> Filter:
+    def mean_turn(total: Vector) -> Vector:
+        mean = Vector(total[:2]) / (total[2] + simd.tiny(total[2]))
+        turn = Vector([mean[0] + doubt * (1 - mean.norm()) ** 2, mean[1]])
+        length = turn.norm()
+        return turn / (length + simd.tiny(length))
+
+    return mean_turn
+
+
+def _sum_along_fringes(
+    before: Vector, here: Vector, after: Vector, turn_before: Vector, turn: Vector, inside: Vector
+) -> Vector:
+    return (here + _turned(before, turn_before) + _turned(after, turn, -1)) * inside[0]
+
+
+def _angles(phasor: Vector, *turns: Vector) -> list[Scalar]:
+    u, *slopes = (simd.arctan2(z[1], z[0]) for z in (phasor, *turns))
     return [u, *(u + slope for slope in slopes)]
+
+
+def smooth_fringes(angles: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The smoothed angles, then their end points along each coupled axis. A plane wave stays as it is."""
+    recipe, sheet = _RECIPES[angles.ndim - 1], Sheet(angles.shape, angles.dtype)
+    axes, present = range(1 - angles.ndim, 0), sheet.put(inside)
+
+    def around(field: Field, axis: int) -> list[Field]:
+        return [sheet.shifted(field, axis, step) for step in (-1, 0, 1)]
+
+    smooth = phasors = sheet.map(_phasor, sheet.put(angles), present)
+    turns = []
+    for axis in axes:
+        total = sheet.map(_step, *around(phasors, axis)[1:])
+        for other in list(axes) * recipe.slope_passes:
+            total = sheet.map(_sum_of_three, *around(total, other), present)
+        turns.append(sheet.map(_mean_turn(recipe.doubt), total))
+        for _ in range(recipe.phase_passes):
+            smooth = sheet.map(
+                _sum_along_fringes, *around(smooth, axis), *around(turns[-1], axis)[:2], present
+            )
+    return sheet.view(sheet.map(_angles, smooth, *turns))

@@ -4,100 +4,91 @@ A sample's update reads only its neighbours, so a block with ghost samples can r
 and still match the uncut grid bit for bit.
 """
 
+import functools
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from .block import Block, Box
-from .kernels import Kernels
+from .block import Block, Box, Contents
+from .kernels import LIGHT, Kernels
 from .threads import Map, cuts, widened
 
-import os
-
-_STRIP = {1: 4096, 2: int(os.environ.get("STRIP", 1280)), 3: 8192}  # samples in a row of a block
-_CACHE_BYTES = int(os.environ.get("CB", 2 << 20))  # for the rows that the iterations of one pass share
+_STRIP = {1: 4096, 2: 1280, 3: 8192}  # the most samples in a row of a block
 _OPERATIONS_PER_SECOND = 2e10  # in single precision, roughly
 _LONGEST_CALL = 0.25  # seconds, since Ctrl-C cannot interrupt compiled code
 _SHORTEST_SHARE = 2e-4  # seconds; handing less to a thread costs more than it saves
 
 
+def _depth(kernels: Kernels) -> int:
+    """The iterations between two exchanges of ghosts.
+
+    Ghost columns decide how sums are grouped, so this must not depend on the number of workers.
+    """
+    return {1: 32, 2: 10 if kernels.operations < LIGHT else 5, 3: 1}[kernels.planes.model.ndim]
+
+
 class Grid:
-    def __init__(self, kernels: Kernels, inside: np.ndarray, workers: int, run: Map) -> None:
+    def __init__(self, kernels: Kernels, contents: Contents, workers: int, run: Map) -> None:
         model = kernels.planes.model
-        self.kernels, self._map, self._workers = kernels, run, workers
-        self._signals = model.ndim == 1
-        inside = self._boxed(inside)
+        self.kernels, self._map, self._signals = kernels, run, model.ndim == 1
+        points, data, *numbers = contents
+        contents = Contents(
+            [self._boxed(p, 1) for p in points], self._boxed(data, 1), *map(self._boxed, numbers)
+        )
+        inside = contents.boosts > 0
         self._shape = members, rows, length, *lines = inside.shape
-        line = math.prod(lines)
-        self._strips = cuts(length, min(-(-length * line // _STRIP[model.ndim]), length // 32))
-        width = line * length // len(self._strips)
-        seconds = kernels.operations * kernels.dtype.itemsize / 4 / _OPERATIONS_PER_SECOND
-
-        # Ghost columns decide how sums are grouped, so `depth` must not depend on the number of workers.
-        light = kernels.operations < 400
-        self._depth = {1: 32, 2: 10 if light else 4, 3: 1}[model.ndim]
-        row_bytes = (2 * kernels.planes.count + 3 * kernels.ring_planes) * width * kernels.dtype.itemsize
-        levels = 1 if self._signals else max(1, min(_CACHE_BYTES // row_bytes, self._depth))
-        levels = -(-self._depth // -(-self._depth // levels))
-        ghosts = (self._depth + 1) * model.reach
-
-        round_seconds = seconds * self._depth * np.count_nonzero(inside)
-        self._workers = max(1, min(workers, int(round_seconds / _SHORTEST_SHARE)))
-        blocks = self._workers * math.ceil(round_seconds / self._workers / _LONGEST_CALL)
-        parts = -(-blocks // len(self._strips))
-        if len(self._strips) * parts < 8 * self._workers:
-            parts = (
-                math.lcm(len(self._strips), self._workers)
-                // len(self._strips)
-                * -(-parts // (self._workers // math.gcd(len(self._strips), self._workers)))
-            )
+        self._strips = cuts(length, min(-(-length * math.prod(lines) // _STRIP[model.ndim]), length // 32))
+        self._depth = depth = _depth(kernels)
+        ghosts = (depth + 1) * model.reach
         row_ghosts = 0 if self._signals else ghosts
+
+        operations = kernels.operations * kernels.dtype.itemsize / 4 * np.count_nonzero(inside)
+        seconds = depth * operations / _OPERATIONS_PER_SECOND
+        workers = max(1, min(workers, int(seconds / _SHORTEST_SHARE)))
+        shares = workers * math.ceil(seconds / workers / _LONGEST_CALL)
+        parts = -(-shares // len(self._strips))
+        while (count := parts * len(self._strips)) % workers and count < 8 * workers:
+            parts += 1
         bands = _balanced(inside, min(-(-parts // members), rows // max(2 * row_ghosts, 1)))
         axes = [cuts(members, parts), bands, self._strips, *([slice(0, n)] for n in lines)]
 
         def build(position: tuple[int, ...]) -> Block | None:
             core = tuple(axis[k] for axis, k in zip(axes, position))
             box = tuple(map(widened, core, (0, row_ghosts, ghosts, 0), inside.shape))
-            return Block(kernels, box, core, inside, levels) if inside[core].any() else None
+            return (
+                Block(kernels, box, core, contents, 1 if self._signals else depth)
+                if inside[core].any()
+                else None
+            )
 
         positions = list(itertools.product(*(range(len(axis)) for axis in axes)))
         placed = {at: block for at, block in zip(positions, run(build, positions)) if block is not None}
         self._blocks = list(placed.values())
-        self._copies = _ghost_copies(placed, slice(kernels.planes.data.start))
-        if len(self._blocks) == 1:
-            self._depth = (
-                max(self._depth, int(_LONGEST_CALL / round_seconds * self._depth))
-                if self._blocks[0].box == self._blocks[0].core
-                else self._depth
-            )
-        # Threads take several short blocks at a time.
-        shares = max(self._workers, math.ceil(round_seconds / _LONGEST_CALL / self._workers) * self._workers)
         self._shares = [self._blocks[part] for part in cuts(len(self._blocks), shares)]
+        self._copies = _ghost_copies(placed, slice(kernels.planes.data.start))
+        if all(block.box == block.core for block in self._blocks):  # no ghosts, so no need to meet often
+            self._depth *= max(1, int(_LONGEST_CALL * len(self._shares) / seconds))
 
     def _boxed(self, array: np.ndarray, axis: int = 0) -> np.ndarray:
         """A batch of signals is one member whose rows do not touch."""
         return np.expand_dims(array, axis) if self._signals else array
 
-    def put_points(self, planes: slice, points: np.ndarray) -> None:
-        self._map(lambda block: block.put(planes, self._boxed(points, 1)), self._blocks)
+    def _each_block(self, function: Callable[[Block], object]) -> None:
+        self._map(lambda share: [function(block) for block in share], self._shares)
 
-    def put_values(self, plane: int, values: np.ndarray) -> None:
-        self._map(
-            lambda block: np.copyto(block.view(block.box)[plane], self._boxed(values)[block.box]),
-            self._blocks,
-        )
-
-    def get_points(self, planes: slice, out: np.ndarray) -> None:
+    def get_points(self, field: int, out: np.ndarray) -> None:
         """Copy a field into `out`, except where a whole block is outside."""
-        for block in self._blocks:
-            self._boxed(out, 1)[(slice(None), *block.core)] = block.view(block.core)[planes]
+        planes, out = self.kernels.planes.point(field), self._boxed(out, 1)
+        self._each_block(
+            lambda block: np.copyto(out[(slice(None), *block.core)], block.view(block.core)[planes])
+        )
 
     def iterate(self, steps: np.ndarray) -> None:
         """Run one iteration per row of `steps`."""
         for begin in range(0, len(steps), self._depth):
-            part = steps[begin : begin + self._depth]
-            self._map(lambda share, part=part: [block.iterate(part) for block in share], self._shares)  # type: ignore[misc]
+            self._each_block(functools.partial(Block.iterate, steps=steps[begin : begin + self._depth]))
             for target, source in self._copies:
                 target[...] = source
 
@@ -106,11 +97,10 @@ class Grid:
         totals = np.zeros((len(self._strips), *self._shape[:2], 2))
         starts = {strip.start: index for index, strip in enumerate(self._strips)}
 
-        def add(share: list[Block]) -> None:
-            for block in share:
-                totals[starts[block.core[2].start]][block.core[:2]] = block.measure(steps)
+        def add(block: Block) -> None:
+            totals[starts[block.core[2].start]][block.core[:2]] = block.measure(steps)
 
-        self._map(add, self._shares)
+        self._each_block(add)
         return totals.reshape(-1, 2).sum(axis=0)
 
 

@@ -8,7 +8,7 @@ moves the points. Neither adds into memory, so no store overlaps another and no 
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from .. import simd
 from .._manifolds import Geometry
 from .._models import Model, Offset, Residual, Slot
 from ..simd import Scalar, Vector
-from ..simd._compile import compile_loop
+from ..simd._compile import compile_loop, lanes_of
 from ..simd._graph import Graph, Lanes, Stream
 
 RELAXATION = 1.8
+LIGHT = 400  # operations; below this, moving the state takes about as long as the arithmetic
 # The rows that a loop is handed: three of the state around STATE, and three of the ring around RING.
 STATE, RING = 1, 4
 # The step parameters: two for the points, then one of each kind per term.
@@ -72,9 +73,13 @@ class Planes:
 
 
 class _Site:
-    """The state around the samples that one pass of a loop works on."""
+    """The state around the samples that one pass of a loop works on.
 
-    def __init__(self, planes: Planes, dtype: np.dtype) -> None:
+    At a `plain` site all weights, boosts and dampings are 1, which saves a light kernel a fifth of its work.
+    """
+
+    def __init__(self, planes: Planes, dtype: np.dtype, plain: bool = False) -> None:
+        self.plain = plain
         self.planes, self.geometry, self.model = planes, planes.geometry, planes.model
         self.graph = Graph(dtype)
         self.here = (0,) * self.model.ndim
@@ -83,7 +88,9 @@ class _Site:
         row = offset[0] if len(offset) > 1 else 0
         return Stream(centre + row, plane, offset[1] if len(offset) == 3 else 0, offset[-1])
 
-    def scalar(self, plane: int, offset: Offset | None = None) -> Lanes:
+    def scalar(self, plane: int, offset: Offset | None = None) -> Scalar:
+        if self.plain and plane >= self.planes.weight:
+            return 1.0
         return self.graph.load(self.stream(STATE, plane, offset or self.here))
 
     def vector(self, planes: slice, offset: Offset | None = None) -> Vector:
@@ -130,11 +137,11 @@ def _step_duals(site: _Site, group: list[int]) -> list[tuple[Slot, Vector]]:
     residuals = [site.residual(index) for index in group]
     duals = [site.dual(index, residual) for index, residual in zip(group, residuals)]
     dampings = [site.damping(index) for index in group]
-    directions = [residual.direction for residual in residuals]
-    if len(group) > 1:  # a shared norm weighs the residuals against each other, so they need true lengths
+    # A shared norm weighs the residuals against each other, so they need true lengths and one step.
+    directions = [residual.vector if len(group) > 1 else residual.direction for residual in residuals]
+    if len(group) > 1 and not site.plain:
         least = functools.reduce(simd.minimum, (simd.where(d > 0, d, 1.0) for d in dampings))
         dampings = [simd.where(d > 0, least, 0.0) for d in dampings]
-        directions = [residual.vector for residual in residuals]
     sigmas = [damping * site.parameter(index, SIGMA) for index, damping in zip(group, dampings)]
     ascended = [q + direction * sigma for q, direction, sigma in zip(duals, directions, sigmas)]
     pulls: list[tuple[Slot, Vector]] = []
@@ -219,6 +226,13 @@ def _measure(site: _Site) -> None:
     site.graph.total(SLACK, (regulariser - attained) * owned)
 
 
+class Loop(NamedTuple):
+    """The addresses of one loop's code for any samples, and for those at a plain site."""
+
+    general: int
+    plain: int
+
+
 @dataclass(frozen=True)
 class Kernels:
     """The addresses of the compiled loops, and what a caller must know to feed them."""
@@ -228,27 +242,38 @@ class Kernels:
     lanes: int
     ring_planes: int
     operations: int
-    terms: int
-    update: int
+    terms: Loop
+    update: Loop
+    erase: int
     measure: int
 
 
-def _operations(graph: Graph) -> int:
-    return sum(_operations(node.detail) if node.op == "call" else 1 for node in graph.live_nodes())
+def _trace_iteration(planes: Planes, dtype: np.dtype, plain: bool) -> _Ring:
+    ring = _Ring(_Site(planes, dtype, plain), _Site(planes, dtype, plain))
+    _step_points(ring.reader, _gradients(ring))
+    return ring
 
 
 def _build(geometry: Geometry, model: Model, dtype: np.dtype) -> Kernels:
     planes = Planes(geometry, model)
-    terms, update, measure = sites = [_Site(planes, dtype) for _ in range(3)]
-    ring = _Ring(terms, update)
-    _step_points(update, _gradients(ring))
+    general = _trace_iteration(planes, dtype, plain=False)
+    operations = general.writer.graph.operations() + general.reader.graph.operations()
+    plain = _trace_iteration(planes, dtype, plain=True) if operations < LIGHT else general
+    erase, measure = Graph(dtype), _Site(planes, dtype)
+    for plane in range(len(general.planes)):
+        erase.store(Stream(RING, plane), 0.0)
     _measure(measure)
-    import os
-
-    lanes = int(os.environ.get("LB", 32)) // dtype.itemsize
-    operations = _operations(terms.graph) + _operations(update.graph)
-    addresses = (compile_loop(site.graph, lanes) for site in sites)
-    return Kernels(planes, dtype, lanes, len(ring.planes), operations, *addresses)
+    return Kernels(
+        planes,
+        dtype,
+        lanes_of(dtype),
+        len(general.planes),
+        operations,
+        Loop(compile_loop(general.writer.graph), compile_loop(plain.writer.graph)),
+        Loop(compile_loop(general.reader.graph), compile_loop(plain.reader.graph)),
+        compile_loop(erase),
+        compile_loop(measure.graph),
+    )
 
 
 _build_once = functools.lru_cache(256)(_build)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .block import Contents
 from .grid import Grid
 from .kernels import kernels
 from .problem import Outcome, Problem, Run
@@ -13,16 +14,8 @@ from .threads import Map, thread_map
 
 def loaded_grid(problem: Problem, points: list[np.ndarray], workers: int, run: Map) -> Grid:
     """The state at `points`, with all duals 0."""
-    grid = Grid(kernels(problem.geometry, problem.model, problem.data.dtype), problem.inside, workers, run)
-    planes = grid.kernels.planes
-    for field, values in enumerate(points):
-        grid.put_points(planes.point(field), values)
-    grid.put_points(planes.data, problem.data)
-    boost = boosts(problem)
-    grid.put_values(planes.weight, problem.weights)
-    grid.put_values(planes.boost, boost)
-    grid.put_values(planes.damping, np.divide(1, boost, out=boost, where=problem.inside))
-    return grid
+    contents = Contents(points, problem.data, problem.weights, boosts(problem))
+    return Grid(kernels(problem.geometry, problem.model, problem.data.dtype), contents, workers, run)
 
 
 def solve(problem: Problem, run: Run) -> Outcome:
@@ -45,5 +38,5 @@ def solve(problem: Problem, run: Run) -> Outcome:
                 converged = run.tol > 0 and stopping.converged(done, energy, slack)
             run.report(done, stopping.expected(done))
         for field, values in enumerate(points):
-            grid.get_points(grid.kernels.planes.point(field), values)
+            grid.get_points(field, values)
     return Outcome(points, float(energy), done, bool(converged))

@@ -9,6 +9,8 @@ import numpy as np
 from .._manifolds import Geometry
 from .._models import Model
 
+Report = Callable[[int, int], object]
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -51,7 +53,7 @@ class Run:
     tol: float
     max_iter: int
     workers: int
-    report: Callable[[int, int], object] = lambda done, expected: None
+    report: Report = lambda done, expected: None
 
 
 @dataclass(frozen=True)

@@ -5,29 +5,43 @@ load stale code, and an unchanged one never compiles twice.
 """
 
 import contextlib
+import functools
 import hashlib
 import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
-from . import _llvm
+from . import _llvm, _schedule
 from ._graph import Graph
+
+_VECTOR_BYTES = 32
 
 _graphs: dict[str, tuple[Graph, int]] = {}
 _compiled: dict[str, Any] = {}
 
 
-def driver(function: Callable[..., Any]) -> Any:
+def driver(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, without the GIL. Numba's own threads are not safe under dask or fork."""
-    dispatcher: Any = numba.njit(nogil=True)(function)
+    dispatcher: Any = numba.njit(nogil=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # no writable cache folder
         dispatcher.enable_caching()
     return dispatcher
+
+
+def bare_driver(function: Callable[..., Any]) -> Any:
+    """A driver that allocates nothing. It is spared Numba's reference counts, whose atomic updates stall."""
+    return driver(function, _nrt=False)
+
+
+def lanes_of(dtype: np.dtype) -> int:
+    """How many samples a loop takes at a time."""
+    return _VECTOR_BYTES // dtype.itemsize
 
 
 @intrinsic
@@ -50,9 +64,15 @@ def _inline_loop(_: Any, key: Any, integers: Any, parameters: Any, totals: Any) 
     return types.void(key, integers, parameters, totals), generate
 
 
-def compile_loop(graph: Graph, lanes: int) -> int:
-    """The address of machine code for `graph`, which takes `lanes` samples at a time."""
-    recipe = f"{graph.digest} {lanes} {inspect.getsource(_llvm)}"
+@functools.cache
+def _emitter_source() -> str:
+    return inspect.getsource(_llvm) + inspect.getsource(_schedule)
+
+
+def compile_loop(graph: Graph, lanes: int = 0) -> int:
+    """The address of machine code for `graph`."""
+    lanes = lanes_of(graph.dtype)
+    recipe = f"{graph.digest} {lanes} {_emitter_source()}"
     key = hashlib.sha256(recipe.encode()).hexdigest()[:24]
 
     def loop(integers: int, parameters: int, totals: int) -> None:

@@ -160,6 +160,10 @@ class Graph:
                     needed[argument.index] = True
         return [node for node in self.nodes if needed[node.index]]
 
+    def operations(self) -> int:
+        """A measure of the time that the graph takes per sample."""
+        return sum(node.detail.operations() if node.op == "call" else 1 for node in self.live_nodes())
+
     @functools.cached_property
     def digest(self) -> str:
         """A hash of everything that the finished graph computes."""

@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from ._graph import Graph, Lanes, Stream
+from ._schedule import schedule
 
 # The integer arguments of a loop. Row addresses follow from ROWS on; the rest count samples.
 START, STOP, PITCH, LINE, ROWS = range(5)
@@ -17,7 +18,7 @@ _LANE_INDEX = ir.IntType(32)
 _FLAGS = ("contract", "nsz")  # nothing that reorders sums or assumes finite values
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 _LOGIC = {"and": "and_", "or": "or_", "not": "not_", "select": "select"}
-_LEAVES = ("load", "constant", "parameter")
+_RELOAD_AFTER = 20  # operations; reading an input again is cheaper than spilling it
 
 LOOP_TYPE = ir.FunctionType(ir.VoidType(), [_INT] * 3)
 
@@ -41,7 +42,7 @@ class _Emitter:
         return self.builder.shuffle_vector(first, first, ir.VectorType(_LANE_INDEX, self.lanes)(None))
 
     def body(self, locate: Callable[[Stream], Any], sums: dict[int, Any]) -> None:
-        """Emit the nodes in the order they were written, each load just before its first use."""
+        """Emit the nodes, each load just before its use."""
         nodes = self.graph.live_nodes()
         loads = {node.detail: node for node in nodes if node.op == "load"}
 
@@ -54,9 +55,14 @@ class _Emitter:
                 )
             return self.values[node.index]
 
-        for node in nodes:
-            if node.op in _LEAVES:
-                continue
+        stored = {node.detail for node in nodes if node.op == "store"}
+        last_use: dict[int, int] = {}
+        for position, node in enumerate(schedule(nodes)):
+            for argument in node.args:
+                if argument.op == "load" and argument.detail not in stored:
+                    if position - last_use.get(argument.index, position) > _RELOAD_AFTER:
+                        del self.values[argument.index]
+                    last_use[argument.index] = position
             args = [value_of(argument) for argument in node.args]
             if node.op == "store":
                 if node.detail in loads:
@@ -127,6 +133,7 @@ def _private_function(module: ir.Module, kind: ir.FunctionType, name: str) -> ir
     function = ir.Function(module, kind, name)
     function.linkage = "internal"
     function.attributes.add("noinline")  # or Numba's wrapper would get a second copy to compile
+    function.attributes.alignstack = 32  # or spilled registers would straddle cache lines
     return function
 
 
