@@ -1,20 +1,32 @@
-"""How far tiles overlap. The figures come from tests/benchmarks/halo.py."""
+"""How far tiles overlap. tests/benchmarks/halo.py measures what is lost."""
+
+import math
 
 from .._arrays.options import Options
 from .._arrays.plan import Plan
 
-_HALO = {1: 1024, 2: 32, 3: 12}
+# By the number of coupled axes: the halo that suits the automatic r, and the most that it grows to.
+_USUAL = {1: 1024, 2: 32, 3: 10}
+_WIDEST = {1: 8192, 2: 128, 3: 16}
 
 
 def usual_halo(options: Options) -> int:
-    return _HALO[len(options.coupled)]
+    return _USUAL[len(options.coupled)]
 
 
 def widest_halo(options: Options) -> int:
     """What is read around each tile. It is fixed before any data are seen."""
-    return _HALO[len(options.coupled)] if options.halo is None else options.halo
+    return _WIDEST[len(options.coupled)] if options.halo is None else options.halo
 
 
 def halo_for(plan: Plan) -> int:
-    """What is solved around each tile."""
-    return widest_halo(plan.options)
+    """What is solved around each tile.
+
+    A border's influence reaches as far as the smooth pieces of the result are long. That grows with the
+    weights against the data's roughness, and the ratio of the two is about 1 at the automatic r.
+    """
+    options = plan.options
+    if options.halo is not None or options.inpaint or not plan.roughness:
+        return widest_halo(options)
+    stiffness = max(plan.alphas) / (plan.weight * plan.roughness)
+    return min(round(usual_halo(options) * math.sqrt(max(stiffness, 1))), widest_halo(options))

@@ -66,7 +66,7 @@ def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, weights:
     crop, centre = slices(within(needed, given)), slices(within(core, needed))
     data = data[crop]
     samples = Samples.read(data, shared.manifold, _cropped(weights, crop), _cropped(mask, crop))
-    result = execute(data, samples, replace(shared.plan, options=options))
+    result = execute(data, samples, replace(shared.plan, options=options), report=shared.check)
     solution = result.solution
     inpainted, bad = (int(np.count_nonzero(flags[centre])) for flags in (result.inpainted, result.bad))
     place = ", ".join(f"{start}:{stop}" for start, stop in core)
