@@ -55,13 +55,13 @@ class Directions(Picture):
         if self.fields[0].manifold.name == "axis":
             fibre_key(ax)
             return
-        key = beside(ax, 0.55, 1.0, gap=0.16)
+        key = beside(ax, 0.66, 1.0, gap=0.12)
         longitude, latitude = np.radians(np.meshgrid(np.arange(-179, 180, 2), np.arange(-89, 90, 2)))
         vectors = np.dstack([np.cos(longitude), np.sin(longitude), np.tan(latitude)])
         key.imshow(sphere_colors(vectors), origin="lower", extent=(-180, 180, -90, 90), aspect="auto")
         key.yaxis.tick_right()
         key.set_yticks([-90, 0, 90], ["\N{MINUS SIGN}z", "", "+z"])
-        key.set_xticks([-90, 0, 90], ["\N{MINUS SIGN}y", "x", "y"])
+        key.set_xticks([-120, 0, 120], ["\N{MINUS SIGN}120°", "0", "120°"], size=SMALL - 1)
         key.set_xlabel("longitude", size=SMALL, labelpad=1)
 
 
