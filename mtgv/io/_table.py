@@ -114,7 +114,7 @@ def _field(name: str, series: Series, grid: Grid, timeline: Timeline, rows: int)
     dim = "time" if timeline.columns else "row"
     x = grid.abscissa()
     if timeline.is_calendar:
-        x = np.rint(x * 1e6).astype("datetime64[us]")
+        x = np.rint(x * 1e6).clip(-1e18, 1e18).astype("datetime64[us]")
     data = xr.DataArray(values, {dim: x}, (dim, "component", "component_2")[: values.ndim], name)
     data.encoding["table_rows"] = rows, grid
     return Field(name, data, str(series.manifold), (dim,), mask=grid.mask(), x=x)

@@ -104,6 +104,7 @@ def test_variants_read_like_the_clean_file(tmp_path, variant, var):
         ("a\n3\n-32768\n4\n9.96921e+36\n5\n6\n", None, [3, np.nan, 4, np.nan, 5, 6]),
         ("#\ta\tb\n1\t2\n3\t4\n", "a", [1, 3]),
         ("#\ta\tb\n1\t2\t5\n3\t4\t6\n", "a", [2, 4]),
+        ('Report\n""\n1 2\n3 4\n', 2, [2, 4]),
         ("# a b\n1\t2\n3\t4\n", "b", [2, 4]),
         ("a,b\n10,350\n11,352\n", "b", [350, 352]),
         ("a b\n10 350\n11 352\n", "b", [350, 352]),
@@ -329,7 +330,8 @@ def test_faults_are_named(tmp_path, content, options, message):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_size_limit(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(text, "MAX_BYTES", len(CLEAN) - 10)
+@pytest.mark.parametrize(("limit", "value"), [("MAX_BYTES", len(CLEAN) - 10), ("MAX_LINES", 6)])
+def test_size_limit(tmp_path, monkeypatch, pack, limit, value):
+    monkeypatch.setattr(text, limit, value)
     with pytest.raises(ValueError, match="limit for a table"):
         load(tmp_path, pack(CLEAN.encode()))

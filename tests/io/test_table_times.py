@@ -204,6 +204,14 @@ def test_a_sparse_column_has_a_step_of_its_own(tmp_path):
     )
 
 
+def test_holes_keep_their_length_unless_the_column_comes_in_pairs(tmp_path):
+    holed = np.where(np.random.default_rng(0).random(200) < 0.6, np.nan, np.arange(200))
+    holed[[0, -1]] = 0, 199
+    assert_array_equal(load(tmp_path, "time", range(200), holed), holed)
+    paired = np.where(np.arange(200) % 6 < 2, np.arange(200), np.nan)
+    assert_array_equal(load(tmp_path, "time", range(200), paired), paired[np.isfinite(paired)])
+
+
 @pytest.mark.parametrize(("label", "delay"), [("mast", 0), ("station", 3)])
 def test_stations_are_not_mixed(tmp_path, label, delay):
     header = f"time;{label}"

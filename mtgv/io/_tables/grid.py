@@ -53,9 +53,8 @@ def arrange(table: Table, timeline: Timeline, series: Series, inpaint: bool) -> 
     is_step = ~order.is_tied & ~order.is_parted
     intervals = order.intervals[is_step]
     step = _usual_step(intervals)
-    if len(order.rows) < len(timed):  # a column with many holes still has the step of its table
-        common = _usual_step(np.diff(np.unique(timeline.values[timed])))
-        step = common if np.sum(abs(intervals / common - 1) < 0.25) > 0.1 * len(intervals) else step
+    if len(order.rows) < len(timed):
+        step = _step_with_holes(intervals, timeline.values[timed]) or step
     per_tick = round(len(order.rows) / (len(order.rows) - order.is_tied.sum())) if order.is_coarse else 1
     advances = np.where(order.is_copy, 0, 1)
     advances[is_step] += _absent(intervals / step) * per_tick
@@ -112,6 +111,17 @@ def _usual_step(intervals: np.ndarray) -> float:
         if has_runs and cuts <= max(2, 0.1 * len(intervals)):
             break
     return float(step)
+
+
+def _step_with_holes(intervals: np.ndarray, times: np.ndarray) -> float | None:
+    """The step of the whole table, if a column follows it but for holes.
+
+    Noise is estimated from three samples in a row, so a column that comes in pairs needs a step of its own.
+    """
+    step = _usual_step(np.diff(np.unique(times)))
+    follows = abs(intervals / step - 1) < 0.25
+    triples = np.count_nonzero(follows[1:] & follows[:-1])
+    return step if follows.any() and triples + 1 > 0.05 * len(intervals) else None
 
 
 def _absent(intervals: np.ndarray) -> np.ndarray:

@@ -226,7 +226,7 @@ def _as_header(layout: Layout, row: Row) -> Row | None:
         is_as_wide = len(cells) >= used and (width > 1 or len(cells) == 1)
         is_as_wide = is_as_wide and not (row.is_comment and any(cells[width:]))
     header = Row(row.line, cells, [kind(cell) for cell in cells], row.is_comment)
-    is_title = used > 1 and cells[0] and not any(cells[1:])
+    is_title = used > 1 and any(cells[:1]) and not any(cells[1:])
     is_named = layout.count(header, Kind.TEXT) > 0 and not is_title
     return header if is_as_wide and is_named else None
 

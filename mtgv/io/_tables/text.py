@@ -12,6 +12,7 @@ from pathlib import Path
 from .._format import reading
 
 MAX_BYTES = 2**28
+MAX_LINES = 5_000_000  # each takes about 1 kB of memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16, whose mark it begins with
@@ -62,6 +63,8 @@ def read_text(path: Path, codec: str | None = None) -> tuple[str, Encoding]:
         text = encoding.decode(content)
     if codec and encoding.encode(text) != content:
         raise ValueError(f"{path} cannot be written back unchanged as {codec}: leave --encoding out")
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise _too_large(path, f"{MAX_LINES} lines")
     start = text[:4096]
     if len(re.findall("[\x01-\x08\x0e-\x19\x1c-\x1f]", start)) > len(start) / 50:
         raise ValueError(f"{path} holds binary data and not a text table: check its name")
@@ -106,11 +109,14 @@ def _read_bytes(path: Path) -> bytes:
         elif path.stat().st_size <= MAX_BYTES:
             return file.read()
     if not is_compressed or len(content) > MAX_BYTES:
-        raise ValueError(
-            f"{path} holds more than {MAX_BYTES >> 20} MiB of text, the limit for a table: split it, "
-            "or store the series as netCDF or zarr"
-        )
+        raise _too_large(path, f"{MAX_BYTES >> 20} MiB of text")
     return content
+
+
+def _too_large(path: Path, limit: str) -> ValueError:
+    return ValueError(
+        f"{path} holds more than {limit}, the limit for a table: split it, or store it as netCDF or zarr"
+    )
 
 
 def _find_encoding(content: bytes, codec: str | None) -> Encoding:
