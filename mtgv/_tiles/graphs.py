@@ -25,6 +25,9 @@ Span = tuple[int, int]
 Box = Sequence[Span]
 Graph = dict[Any, Any]
 
+_FEW_TILES = 16  # their order does not matter
+_LOWEST_RUNG = 20  # of those that spell a turn; it has more paths than any block has of its own
+
 
 def spans_of(sizes: Sequence[int]) -> list[Span]:
     return list(itertools.pairwise(itertools.accumulate(sizes, initial=0)))
@@ -152,3 +155,31 @@ def after(array: Any, gate: Any) -> Any:
 
 def _run(node: Any, needs: Sequence[Any], *values: Any) -> Any:
     return node(dict(zip(needs, values)))
+
+
+def row_by_row(array: Any, tile: Sequence[int]) -> Any:
+    """`array`, with a hint that makes dask work through its tiles in row-major order. No tile waits for another.
+
+    dask begins with the results that have the most paths leading to them. It would leave the border tiles for
+    last, and hold their input all the while. So each block also needs some rungs of a ladder of empty tasks,
+    where rung j has 2**j paths: their sum spells out the block's turn. Its own scheduler takes no priorities.
+    """
+    corners = {
+        index: tuple(start // side for (start, _), side in zip(box, tile))
+        for index, box in boxes(array.chunks)
+    }
+    turns = {corner: turn for turn, corner in enumerate(sorted(set(corners.values()), reverse=True))}
+    if len(turns) < _FEW_TILES:
+        return array
+    token = tokenize(array.name, tuple(tile))
+    rungs = [(f"mtgv-rung-{token}", j) for j in range(_LOWEST_RUNG + len(turns).bit_length())]
+    graph: Graph = {key: Task(key, _first, None, *map(TaskRef, rungs[:j])) for j, key in enumerate(rungs)}
+    name = f"mtgv-result-{token}"
+    for index, corner in corners.items():
+        spelled = [rung for bit, rung in enumerate(rungs[_LOWEST_RUNG:]) if turns[corner] >> bit & 1]
+        graph[name, *index] = Task((name, *index), _first, *map(TaskRef, [(array.name, *index), *spelled]))
+    return as_array(name, graph, [array], array.chunks, array._meta)
+
+
+def _first(value: Any, *_: Any) -> Any:
+    return value

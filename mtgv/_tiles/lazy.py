@@ -15,7 +15,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from .._arrays.plan import Plan, settle
 from .cluster import compute_in_task
-from .graphs import Graph, after, as_array, boxes, regroup
+from .graphs import Graph, after, as_array, boxes, regroup, row_by_row
 from .halo import widest_halo
 from .layout import tile_shape, tile_sizes, widened
 from .source import Source
@@ -49,7 +49,8 @@ def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
     shared = Delayed(key, {key: Task(key, functools.partial(_share, source))})
     arrays = {name: getattr(source, name) for name in ("data", "weights", "mask")}
     gated = replace(source, **{name: after(x, shared) for name, x in arrays.items() if x is not None})
-    return regroup(_tiles(gated, shared, tile or tile_shape(source)), source.data.chunks)
+    tile = tile or tile_shape(source)
+    return row_by_row(regroup(_tiles(gated, shared, tile), source.data.chunks), tile)
 
 
 def denoise_by_plan(source: Source, plan: Plan, tile: Sequence[int]) -> tuple[Any, Ledger]:
