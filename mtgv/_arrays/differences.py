@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._manifolds import Geometry
+from .._manifolds.circle import CircleGeometry
 from .._manifolds.neighbours import along
 from ..simd import Vector
 from .samples import CUT, Samples
 
 _COORDINATES = 40_000  # that the lines hold in all, which puts the noise level within a percent or two
 _LEAST_SAMPLES = 8192
+_ORDINARY_WEIGHTS = 0.8  # the rest are cut down to this quantile, lest a few pinned samples speak for all
 
 
 def side_by_side(windows: list[Samples]) -> Samples:
@@ -63,9 +65,27 @@ class Lines:
             weights.append(np.moveaxis(samples.weights, axis, -1)[chosen][keep])
         place = np.concatenate(places)
         run = place - np.arange(len(place))
-        return cls(
-            geometry, np.hstack(points, dtype=np.float64), np.concatenate(weights), place // pitch, run
-        )
+        weight = np.concatenate(weights)
+        if len(weight) and weight.min() < weight.max():
+            weight = np.minimum(weight, np.quantile(weight, _ORDINARY_WEIGHTS))
+        return cls(geometry, np.hstack(points, dtype=np.float64), weight, place // pitch, run)
+
+    @property
+    def wraps(self) -> bool:
+        return isinstance(self.geometry, CircleGeometry)
+
+    def slope(self) -> float:
+        """The mean length of first differences. Where no samples are neighbours, any others stand in."""
+        lengths = np.asarray(self.geometry.distance(Vector(self.points[:, :-1]), Vector(self.points[:, 1:])))
+        return _mean(lengths[self.run[:-1] == self.run[1:]]) or _mean(lengths)
+
+    def roughness(self) -> float:
+        """The root mean square of second differences."""
+        _, bends, weights = self.bends(1)
+        return math.sqrt(_mean(bends.dot(bends)[weights > 0]))
+
+    def mean_weight(self) -> float:
+        return _mean(self.weights) or 1.0
 
     def without_gaps(self) -> Lines:
         """As if each line's known samples were neighbours."""
@@ -79,7 +99,13 @@ class Lines:
         before, here, after = map(Vector, staggered(self.points, lag))
         first, _, last = staggered(self.run, lag)
         bend = self.geometry.log(here, before) + self.geometry.log(here, after)
+        if self.wraps:  # on steep fringes a step wraps now and then, though the bend does not
+            bend = self.geometry.log(Vector([0.0]), bend)
         return here, bend, least(self.weights, lag) * (first == last)
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean(dtype=np.float64)) if values.size else 0.0
 
 
 def staggered(values: np.ndarray, lag: int) -> list[np.ndarray]:

@@ -9,13 +9,12 @@ import math
 
 import numpy as np
 
-from .._manifolds.circle import CircleGeometry
 from ..simd import Vector
 from .differences import Lines, least, staggered
 from .options import Options
 from .samples import Samples
 
-_STRENGTH_PER_NOISE = {1: 1.5, 2: 0.85, 3: 0.55}
+_STRENGTH_PER_NOISE = {1: 3.0, 2: 0.9, 3: 0.45}
 
 _FEW = 16  # fewer places for a zigzag say nothing
 _CLIPPED_SHARE = 0.03  # of the zigzags: the largest, which thin lines and corners make as well
@@ -40,12 +39,12 @@ def lines_noise_level(lines: Lines) -> float:
         return _median_level(lines)
     variance = _variance(lines, 1)
     # Noise that neighbours share, as after resampling, shows in full only over longer lags. There it levels
-    # off, while structure goes on growing, at least as the lag squared: so take that growth away.
+    # off, while structure goes on growing: so follow that growth back to lag 0.
     trust = 1 - 8 / math.sqrt(max(_places(lines, 3), 1))
     if variance and trust > 0.5:
         second = _variance(lines, 2)
         if trust * second > variance:
-            shared = trust * (second - 0.8 * max(_variance(lines, 3) - second, 0))
+            shared = trust * (second - 1.2 * max(_variance(lines, 3) - second, 0))
             variance = min(max(shared, variance), _HIDDEN * variance)
     return math.sqrt(variance)
 
@@ -53,6 +52,12 @@ def lines_noise_level(lines: Lines) -> float:
 def automatic_strength(windows: list[Samples], options: Options) -> float:
     """r for weights whose mean is 1."""
     return _STRENGTH_PER_NOISE[len(options.coupled)] * noise_level(windows)
+
+
+def strength_for(lines: Lines, options: Options) -> float:
+    """The automatic r."""
+    weight = _weighted_mean(lines.weights, lines.weights)  # that of the samples which carry the data term
+    return _STRENGTH_PER_NOISE[len(options.coupled)] * lines_noise_level(lines) * weight
 
 
 def _places(lines: Lines, lag: int) -> int:
@@ -63,11 +68,9 @@ def _places(lines: Lines, lag: int) -> int:
 
 def _variance(lines: Lines, lag: int) -> float:
     bases, bends, weights = lines.bends(lag)
-    if not isinstance(lines.geometry, CircleGeometry):
-        return _zigzag_variance(lines, bases, bends, weights, lag)
-    # On steep fringes a step wraps now and then, though the bend does not.
-    bends = lines.geometry.log(Vector([0.0]), bends)
     variance = _zigzag_variance(lines, bases, bends, weights, lag)
+    if not lines.wraps:
+        return variance
     # Heavy noise wraps the bends too. It shows as wide ones in a row, which no single edge makes.
     wide = _weighted_mean(least(np.abs(bends[0]) > _WIDE_BEND, 2 * lag), least(weights, 2 * lag))
     variance += _VARIANCE_PER_WIDE_BENDS * wide * min(variance / _MAY_WRAP, 1) ** 3
