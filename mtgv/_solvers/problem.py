@@ -42,8 +42,9 @@ class Problem:
 
     @property
     def strength(self) -> float:
-        """The smaller weight in use: r."""
-        return min(alpha for alpha in (self.alpha1, self.alpha0) if alpha > 0)
+        """r: TGV's terms trade off, so its smaller weight governs; without end points the larger one does."""
+        governing = min if self.model.fields > 1 else max
+        return governing(alpha for alpha in (self.alpha1, self.alpha0) if alpha > 0)
 
 
 @dataclass(frozen=True)
