@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import importlib.metadata
 import logging
 import re
 import signal
@@ -20,10 +19,11 @@ from typing import Any, NoReturn
 
 from tqdm import tqdm
 
-from mtgv._cli import demo, denoise
-from mtgv._extras import MissingExtraError
+from .. import __version__
+from .._extras import MissingExtraError
+from . import demo, denoise, experiments, validate
 
-_COMMANDS = (denoise, demo)
+_COMMANDS = (denoise, demo, validate, experiments)
 _MISTAKES = (ValueError, TypeError, OSError, MemoryError, MissingExtraError)
 _CHATTY_LIBRARIES = ("rasterio", "tifffile", "nibabel.global", "imagecodecs")
 
@@ -44,7 +44,7 @@ class _Terminated(KeyboardInterrupt):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     parser = _Parser(prog="mtgv", description="Denoise phase, directions, tensors and rotations with TGV.")
-    parser.add_argument("--version", action="version", version=f"mtgv {importlib.metadata.version('mtgv')}")
+    parser.add_argument("--version", action="version", version=f"mtgv {__version__}")
     parser.add_argument("--traceback", action="store_true", help="show where an error arose")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:

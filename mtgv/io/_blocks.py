@@ -38,13 +38,23 @@ def storage_chunks(shape: Sequence[int], stored: Sequence[int] | None) -> tuple[
     return tuple(block)
 
 
-def lazy_array(read: Callable[[Window], np.ndarray], shape: Sequence[int], dtype: np.dtype) -> Any:
-    """A dask array whose blocks come from `read`, which must pickle if it is to run on a cluster."""
+def lazy_array(
+    read: Callable[[Window], np.ndarray],
+    shape: Sequence[int],
+    dtype: np.dtype,
+    stored: Sequence[int] | None = None,
+) -> Any:
+    """A dask array whose blocks come from `read`, which must pickle if it is to run on a cluster.
+
+    Chunks of the shape `stored` are read whole: a strip would else be decoded for each block along it.
+    """
     import dask.array
 
-    chunks = dask.array.core.normalize_chunks(storage_chunks(shape, None), tuple(shape))
+    chunks = dask.array.core.normalize_chunks(storage_chunks(shape, stored), tuple(shape))
     meta = np.empty((0,) * len(shape), dtype)
-    return dask.array.map_blocks(functools.partial(_read_block, read), chunks=chunks, dtype=dtype, meta=meta)
+    array = dask.array.map_blocks(functools.partial(_read_block, read), chunks=chunks, dtype=dtype, meta=meta)
+    # With a lower threshold dask goes by way of larger chunks.
+    return array.rechunk(storage_chunks(shape, None), threshold=2**31, method="tasks")
 
 
 def _read_block(read: Callable[[Window], np.ndarray], block_info: Any = None) -> np.ndarray:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._api.metadata import implied_manifold
+from .._api.metadata import implied_manifold, without_record
 from ._blocks import is_large, storage_chunks
 from ._format import Document, Field, Request
 from ._points import period_of, point_ndim
@@ -78,7 +78,7 @@ class CFDocument(Document):
             for index, name in enumerate(names):
                 part = result.isel(component=index) if len(names) > 1 else result
                 variable = self._encoded(name, part.variable, period_of(field.manifold))
-                variable.attrs.update(record)
+                variable.attrs = without_record(variable.attrs) | record
                 path, key = self._variables[name]
                 groups[path][key] = variable
         return groups

@@ -66,8 +66,9 @@ class NetCDFDocument(CFDocument):
         with file:
             for (path, name), variable in denoised.items():
                 stored = file[posixpath.join(path, str(name))]
-                if "actual_range" in stored.ncattrs():
-                    stored.delncattr("actual_range")
+                for key in stored.ncattrs():
+                    if key == "actual_range" or key.startswith("mtgv_"):
+                        stored.delncattr(key)
                 record = {key: value for key, value in variable.attrs.items() if key.startswith("mtgv")}
                 stored.setncatts(_attributes(record, self._data_model))
                 _fill(stored, variable, output)

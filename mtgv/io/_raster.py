@@ -35,7 +35,7 @@ class RasterDocument(Document):
         with reading(path, kind), _no_lost_tags(), open_raster(self._path) as source:
             _check_size(source, path)
             self.sidecars = [Path(name) for name in source.files]
-            self._shape = source.shape
+            self._shape, self._block = source.shape, source.block_shapes[0] if source.count else None
             self._storages = {band: _storage(source, band) for band in source.indexes}
             self._names = {band: text or str(band) for band, text in zip(source.indexes, source.descriptions)}
             self._units = {band: _units(source, band) for band in source.indexes}
@@ -144,14 +144,22 @@ class RasterDocument(Document):
 
     def _windows(self, read: Any, dtype: np.dtype) -> Any:
         if self._lazy:
-            return lazy_array(read, self._shape, dtype)
+            return lazy_array(read, self._shape, dtype, self._block)
         return read(tuple(slice(0, size) for size in self._shape))
 
     def _band(self, band: int) -> xr.DataArray:
         storage = self._storages[band]
-        read = functools.partial(_read_values, self._path, band, storage, self._has_mask)
+        stored = self._stored(band)
+        values = (
+            stored.map_blocks(storage.decode, dtype=storage.value_dtype)
+            if self._lazy
+            else storage.decode(stored)
+        )
+        if self._has_mask:
+            valid = self._windows(functools.partial(_read_mask, self._path, band), np.dtype("u1"))
+            values = np.where(valid != 0, values, storage.value_dtype.type(np.nan))
         attrs = {"units": self._units[band]} if self._units[band] else {}
-        array = xr.DataArray(self._windows(read, storage.value_dtype), dims=("y", "x"), attrs=attrs)
+        array = xr.DataArray(values, dims=("y", "x"), attrs=attrs)
         a, b, c, d, e, f = self._transform[:6]
         if not self._transform.is_identity:
             if b == d == 0:
@@ -249,11 +257,6 @@ def _read_band(path: Path, band: int, window: tuple[slice, ...]) -> np.ndarray:
         return source.read(band, window=gdal().windows.Window.from_slices(*window))
 
 
-def _read_values(
-    path: Path, band: int, storage: Storage, masked: bool, window: tuple[slice, ...]
-) -> np.ndarray:
-    values = storage.decode(_read_band(path, band, window))
-    if masked:
-        with reading(path, "a raster"), open_raster(path) as source:
-            values[source.read_masks(band, window=gdal().windows.Window.from_slices(*window)) == 0] = np.nan
-    return values
+def _read_mask(path: Path, band: int, window: tuple[slice, ...]) -> np.ndarray:
+    with reading(path, "a raster"), open_raster(path) as source:
+        return source.read_masks(band, window=gdal().windows.Window.from_slices(*window))

@@ -24,6 +24,7 @@ _RAW_SUFFIXES = (".int", ".img", ".bin", ".dat", ".raw", ".bsq", ".envi", ".flt"
 _LOSSLESS = ("lzw", "deflate", "packbits", "zstd", "lzma")
 # GDAL derives these domains from the file itself.
 _STRUCTURAL_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")
+_STALE_TAGS = ("STATISTICS_", "mtgv_")  # of a band that is denoised
 _CACHE_BYTES = 256 * 2**20  # GDAL's default grows with the machine's memory
 
 
@@ -36,7 +37,9 @@ def gdal() -> ModuleType:
 
 @contextlib.contextmanager
 def open_raster(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
-    with gdal().Env(GDAL_CACHEMAX=_CACHE_BYTES), gdal().open(path, mode, **profile) as raster:
+    # GDAL_ONE_BIG_READ: a window of a raw file does not take its whole lines through the cache.
+    settings = gdal().Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_ONE_BIG_READ=mode == "w")
+    with settings, gdal().open(path, mode, **profile) as raster:
         yield raster
 
 
@@ -154,7 +157,7 @@ def _copy_metadata(
             if domain not in _STRUCTURAL_DOMAINS and not is_foreign and not str(domain).startswith("xml:"):
                 tags = source.tags(band, ns=domain)
                 if band in records:
-                    tags = {key: value for key, value in tags.items() if not key.startswith("STATISTICS_")}
+                    tags = {key: value for key, value in tags.items() if not key.startswith(_STALE_TAGS)}
                 # These two names would be taken for arguments.
                 raster.update_tags(band, domain, **{key: tags[key] for key in tags.keys() - {"ns", "bidx"}})
     for band, description, unit in zip(source.indexes, source.descriptions, source.units):

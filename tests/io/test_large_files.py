@@ -7,7 +7,7 @@ import rasterio
 import xarray as xr
 
 import mtgv
-from mtgv.io import _blocks
+from mtgv.io import _blocks, _raster
 
 from .support import FIXED, assert_same_angles, denoise, phase, refusal, wrap
 from .test_raster import GRID, read
@@ -72,6 +72,24 @@ def test_a_large_file_is_streamed_unasked(tmp_path, monkeypatch, suffix):
     report = mtgv.io.denoise_file(source, tmp_path / f"out.{suffix}", "circle")
     assert "tiles" in next(iter(report.variables.values()))
     assert np.nanstd(wrap(load(report.target) - mtgv.denoise(load(source), "circle"))) < 5e-3
+
+
+def test_strips_are_read_whole_and_a_mask_band_is_honoured(tmp_path, monkeypatch):
+    source = write_raster(tmp_path / "in.tif", phase(SHAPE), compress="deflate")
+    with rasterio.open(source, "r+") as raster:
+        raster.write_mask(~np.isnan(PHASE))
+    widths, read_band = set(), _raster._read_band
+
+    def watched(*where):
+        block = read_band(*where)
+        widths.add(block.shape[1])
+        return block
+
+    monkeypatch.setattr(_raster, "_read_band", watched)
+    denoise(source, tmp_path / "out.tif", "--manifold", "circle", "--chunks", "64", "--halo", "40")
+    assert widths == {SHAPE[1]}
+    expected = mtgv.denoise(PHASE, "circle", **FIXED)
+    assert_same_angles(read(tmp_path / "out.tif", masked=True).filled(np.nan), expected, 2e-3)
 
 
 @pytest.mark.parametrize("suffix", ["npy", "tif"])

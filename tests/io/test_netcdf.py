@@ -160,6 +160,14 @@ def test_weights_from_a_variable_of_another_file(two_angles):
     np.testing.assert_array_equal(values(target, "wind"), expected)
 
 
+def test_a_second_run_replaces_the_record_of_the_first(two_angles):
+    once, twice = two_angles.with_name("once.nc"), two_angles.with_name("twice.nc")
+    denoise(two_angles, once, "--var", "wind", "--weights", "speed")
+    denoise(once, twice, "--var", "wind")
+    assert xr.load_dataset(once).wind.mtgv_weights == "speed"
+    assert "mtgv_weights" not in xr.load_dataset(twice).wind.attrs
+
+
 def test_packed_components_form_one_vector(tmp_path):
     stored = np.rint(directions() * 1000).astype("i2")
     parts = {name: (stored[..., k], {"scale_factor": np.float32(1e-3)}) for k, name in enumerate("uvw")}
