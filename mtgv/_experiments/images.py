@@ -8,25 +8,23 @@ from .. import datasets, noise, plot
 from .._arrays.measures import distance
 from .trials import Outcome, Row, Setup
 
-# The paper's scans of TV and S-TGV, with more values where its range would end at our best one. Its weights
-# of TV2 suit a solver that stops early, and flatten the image when it is run to the end; so these are ours.
-_TV2 = [{"model": "tv2", "r": r} for r in (0.02, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.3, 0.625)]
+# The scans are wider than the paper's, so that no model's best weight lies at an end. The paper's weights of
+# TV2 on the sphere, 1 to 30, are left out: an exact solver flattens the image with them.
+_WEIGHTS = (0.05, 0.1, 0.125, 0.15, 0.2, 0.22, 0.25, 0.3, 0.375, 0.5, 0.6, 0.8)
 SPHERE_SCANS: dict[str, list[dict[str, Any]]] = {
-    "tv": [{"model": "tv", "r": r} for r in (0.035, 0.1, 0.15, 0.2, 0.22, 0.25, 0.3, 0.4, 0.5, 0.7, 1)],
-    "tv2": _TV2,
-    "tgv": [{"r": r, "s": 0.3} for r in (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)],
+    "tv": [{"model": "tv", "r": r} for r in _WEIGHTS],
+    "tv2": [{"model": "tv2", "r": r} for r in (0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.3)],
+    "tgv": [{"r": r, "s": 0.3} for r in _WEIGHTS],
 }
 TENSOR_SCANS: dict[str, list[dict[str, Any]]] = {
-    "tv": [{"model": "tv", "r": r} for r in (0.01, 0.035, 0.1, 0.15, 0.2, 0.25, 0.3125, 0.375, 0.5)],
-    "tv2": _TV2,
+    "tv": SPHERE_SCANS["tv"],
+    "tv2": SPHERE_SCANS["tv2"],
     "tv+tv2": [
         {"model": "tv+tv2", "alpha1": alpha1, "alpha0": alpha0}
-        for alpha1 in (0.01, 0.035, 0.1, 0.15, 0.2, 0.3125, 0.375)
-        for alpha0 in (0.01, 0.02, 0.05, 0.125)
+        for alpha1 in (0.01, 0.035, 0.1, 0.2, 0.3, 0.375, 0.5, 0.6)
+        for alpha0 in (0.01, 0.02, 0.05, 0.125, 0.2)
     ],
-    "tgv": [
-        {"r": r, "s": s} for r in (0.06, 0.09, 0.12, 0.16, 0.2, 0.25, 0.3) for s in (0.3, 0.35, 0.4, 0.45)
-    ],
+    "tgv": [{"r": r, "s": s} for r in (0.1, 0.15, 0.25, 0.375, 0.5, 0.6, 0.8) for s in (0.2, 0.3, 0.45)],
 }
 
 

@@ -49,7 +49,8 @@ class Trial:
 
     @property
     def caption(self) -> str:
-        return f"{self.method}\n{self.gain:.1f} dB"
+        model, _, settings = self.method.partition(", ")
+        return f"{model}: {self.gain:.1f} dB\n{settings}"
 
     def row(self, case: str, paper: str = "") -> Row:
         return Row(

@@ -1,0 +1,78 @@
+import re
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import mtgv
+from mtgv._cli import main
+from mtgv._experiments import EXPERIMENTS
+from mtgv._experiments.flat import vector_tgv
+
+from .benchmarks.published import load, tensor_tv_by_cycles
+
+
+def test_a_quick_run_writes_every_table_and_figure(tmp_path, capsys):
+    assert main(["--traceback", "experiments", str(tmp_path / "new"), "--quick", "--workers", "1"]) == 0
+    report = (tmp_path / "new/results.md").read_text()
+    assert re.findall(r"^## (\w+)", report, re.MULTILINE) == list(EXPERIMENTS)
+    assert all(line in report for line in capsys.readouterr().out.splitlines())
+    figures = re.findall(r"\]\((.*)\)", report)
+    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == sorted([*figures, "results.md"])
+    assert all(any(figure.startswith(name) for figure in figures) for name in EXPERIMENTS)
+    errors = [float(error) for error in re.findall(r"(\S+) rad from vector TGV", report)]
+    assert len(errors) == 3 and max(errors) < 5e-3
+    apart = [float(distance) for distance in re.findall(r"distance of the two \| (\S+)", report)]
+    assert len(apart) == 3 and max(apart) < 0.05
+    gains = [float(gain) for gain in re.findall(r"defaults +\| (\S+) dB", report)]
+    assert len(gains) == 4 and min(gains) > 1
+
+
+def test_mistakes_leave_everything_as_it_was(tmp_path, capsys):
+    (tmp_path / "results.md").write_text("mine")
+    for words, message in [
+        ([tmp_path], "--overwrite"),
+        ([tmp_path / "results.md"], "not a folder"),
+        ([tmp_path / "new", "--only", "vector,cube"], "no experiment 'cube'"),
+        ([tmp_path / "new", "--solver", "admm"], "solver must be one of"),
+        ([tmp_path / "new", "--seed", "-1"], "must not be negative"),
+    ]:
+        assert main(["experiments", *map(str, words)]) == 1
+        assert message in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    assert main(["experiments", str(tmp_path), "--quick", "--only", "vector", "--overwrite"]) == 0
+    assert "duality gap" in (tmp_path / "results.md").read_text()
+
+
+@pytest.mark.parametrize(("alpha1", "alpha0"), [(1, 19), (0.3, 0.7), (19, 1)])
+def test_the_vector_reference_matches_cvxpy(alpha1, alpha0):
+    f = np.random.default_rng(0).normal(size=50).cumsum()
+    u, w = cp.Variable(50), cp.Variable(49)
+    energy = cp.sum_squares(u - f) / 2 + alpha1 * cp.norm1(cp.diff(u) - w) + alpha0 * cp.norm1(cp.diff(w))
+    cp.Problem(cp.Minimize(energy)).solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+    ours, gap = vector_tgv(f, alpha1, alpha0)
+    assert np.abs(ours - u.value).max() < 1e-4
+    assert -1e-10 < gap < 1e-6
+
+
+def test_tv_on_the_sphere_image_gives_the_published_gain(data_dir):
+    clean, noisy = load(data_dir, "s2_tiles64")
+    u = mtgv.denoise(noisy, "sphere", model="tv", r=0.22)
+    assert mtgv.delta_snr(clean, noisy, u, "sphere") == pytest.approx(5.84, abs=0.1)
+
+
+def test_the_published_gain_of_tv_on_the_tensor_image_is_that_of_an_unfinished_run(data_dir):
+    """With MVIRT's steps the cycles stall short of the minimiser; with longer ones they end where we do."""
+    clean, noisy = load(data_dir, "spd25")
+    ours = mtgv.solve(noisy, "spd", model="tv", r=0.375)
+    stalled, finished = (tensor_tv_by_cycles(noisy, 0.375, step, 400) for step in (0.1, 1.5))
+    gains = [mtgv.delta_snr(clean, noisy, u, "spd") for u in (stalled, finished, ours.u)]
+    assert gains[0] == pytest.approx(3.42, abs=0.1)
+    assert gains[1] == pytest.approx(gains[2], abs=0.05)
+    assert tv_energy(stalled, noisy) > 1.05 * ours.energy
+    assert tv_energy(finished, noisy) == pytest.approx(ours.energy, rel=1e-3)
+
+
+def tv_energy(u, f):
+    steps = sum(mtgv.distance(rows[1:], rows[:-1], "spd").sum() for rows in (u, u.swapaxes(0, 1)))
+    return np.sum(mtgv.distance(u, f, "spd") ** 2) / 2 + 0.375 * steps
