@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..simd import Vector
-from .differences import first_differences, second_differences
-from .noise_level import automatic_strength
+from .differences import Lines
+from .noise_level import strength_for
 from .options import Options
 from .samples import Samples
 from .windows import Window
@@ -14,7 +13,6 @@ from .windows import Window
 _CLIPPED = 1e-5  # the flatness of a tensor whose smallest eigenvalue is about nothing against its others
 _CLIPPED_AMONG_PEERS = 1e-3  # where all tensors are nearly singular, that is no fault
 _NOISE_FREE = 1e-7  # the least automatic r, relative to the slope; holes are filled only if r > 0
-_SCALE_WINDOWS = 12
 
 
 @dataclass(frozen=True)
@@ -53,22 +51,11 @@ def sound_samples(windows: list[Window]) -> list[Samples]:
     return [window.samples.without_clipped(threshold) for window in windows]
 
 
-def _mean(parts: list[np.ndarray]) -> float:
-    values = np.concatenate(parts or [np.empty(0)])
-    return float(values.mean(dtype=np.float64)) if values.size else 0.0
-
-
-def _extent(samples: Samples) -> np.ndarray:
-    """Distances from one known sample to all, which stand in for a slope where none have neighbours."""
-    points = samples.planes[:, samples.known].astype(np.float64)
-    return np.asarray(samples.geometry.distance(Vector(points), Vector(np.roll(points, 1, axis=1))))
-
-
 def settle(windows: list[Window], options: Options) -> Plan:
-    sound = sound_samples(windows)
-    some = sound[:_SCALE_WINDOWS]
-    slope = _mean([first_differences(s) for s in some]) or _mean([_extent(s) for s in sound])
-    roughness = _mean([second_differences(s) ** 2 for s in some]) ** 0.5
-    weight = _mean([s.weights[s.known] for s in sound]) or 1.0
-    r = options.r or weight * max(automatic_strength(sound, options), _NOISE_FREE * (slope or 1e-3))
-    return Plan(options, r, slope, roughness, weight, clipping_threshold(windows))
+    if not windows:
+        return Plan(options, options.r or _NOISE_FREE * 1e-3, 0.0, 0.0, 1.0, 0.0)
+    flatness = clipping_threshold(windows)
+    lines = Lines.through([window.samples.without_clipped(flatness) for window in windows])
+    slope, weight = lines.slope(), lines.mean_weight()
+    r = options.r or max(strength_for(lines, options), weight * _NOISE_FREE * (slope or 1e-3))
+    return Plan(options, r, slope, lines.roughness(), weight, flatness)
