@@ -12,11 +12,13 @@ from .._arrays.execute import execute
 from .._arrays.plan import Plan
 from .._arrays.samples import Samples
 from .._arrays.solution import BadMeasurementWarning, ConvergenceWarning
-from .._manifolds import Manifold
+from .._manifolds import EMPTY, Manifold
 from .cluster import warn_from_task
 from .graphs import Box, slices
 from .halo import halo_for
 from .layout import widened, within
+
+UNFILLED = "inpaint cannot fill a hole that is wider than a tile with its halo; raise halo, or mask the hole"
 
 
 class Tally(NamedTuple):
@@ -27,6 +29,7 @@ class Tally(NamedTuple):
     unconverged: int = 0
     inpainted: int = 0
     bad: int = 0
+    unfilled: int = 0  # tiles that lie wholly inside a hole
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,16 @@ def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, weights:
             f"tol={options.tol:g}; raise either",
             ConvergenceWarning,
         )
-    return Solved(solution.u[centre].copy(), Tally(solution.iterations, 1, int(unconverged), inpainted, bad))
+    is_part = any(given[axis] != core[axis] for axis in options.coupled)
+    if (
+        unfilled := options.inpaint
+        and is_part
+        and not samples.known.any()
+        and EMPTY in samples.status[centre]
+    ):
+        shared.warn_once(f"the tile [{place}], and maybe others, has no data: {UNFILLED}", UserWarning)
+    tally = Tally(solution.iterations, 1, int(unconverged), inpainted, bad, int(unfilled))
+    return Solved(solution.u[centre].copy(), tally)
 
 
 def _cropped(values: Any, crop: tuple[slice, ...]) -> Any:

@@ -132,6 +132,8 @@ class Task:
     def _of_tiles(self) -> dict[str, Any]:
         if self._ledger is None:
             return {}
+        from .._tiles.tile import UNFILLED
+
         tally, options = self._ledger.total(), self._plan.options
         warn_of_bad(tally.bad)
         if tally.unconverged:
@@ -140,6 +142,8 @@ class Task:
                 f"reaching tol={options.tol:g}; raise either",
                 ConvergenceWarning,
             )
+        if tally.unfilled:
+            warn(f"{tally.unfilled} of {tally.tiles} tiles have no data: {UNFILLED}", UserWarning)
         outcome = tally.iterations, options.tol > 0 and not tally.unconverged, tally.inpainted
         return {"tiles": tally.tiles, **dict(zip(_OUTCOME, outcome))}
 
