@@ -156,6 +156,24 @@ def test_a_packed_variable_is_written_right_with_its_crs(phase, tmp_path, decode
         assert file[file["phase"].grid_mapping].crs_wkt == "WGS 84"
 
 
+@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize("dtype", ["float32", "complex64", "int16"])
+def test_a_raster_opened_by_rioxarray(phase, tmp_path, dtype, masked):
+    rioxarray = pytest.importorskip("rioxarray")
+    values = {"float32": phase, "complex64": np.exp(1j * phase), "int16": 50 * phase}[dtype].astype(dtype)
+    raster = (
+        values.reset_coords(drop=True).where(phase.x != 3, -9999).rio.write_crs(4326).rio.write_nodata(-9999)
+    )
+    raster.rio.to_raster(tmp_path / "in.tif")
+    opened = rioxarray.open_rasterio(tmp_path / "in.tif", masked=masked).load()
+    result = opened.mtgv.denoise("circle:-157..157" if dtype == "int16" else "circle")
+    assert dtype == "int16" or result.dtype == dtype
+    result.rio.to_raster(tmp_path / "out.tif")
+    written = rioxarray.open_rasterio(tmp_path / "out.tif", masked=True).load()
+    assert written.rio.crs == "EPSG:4326"
+    np.testing.assert_array_equal(written, result.where(phase.x != 3))
+
+
 def test_a_declared_range_of_signed_degrees_is_kept(phase):
     signed = np.rad2deg(phase).assign_attrs(units="degree", valid_min=-180, valid_max=180)
     result = signed.mtgv.denoise()

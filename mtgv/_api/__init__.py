@@ -45,7 +45,7 @@ def denoise(data: Any, manifold: str | Manifold, **options: Any) -> Any:
         The overlap of the tiles of a dask array, in samples. By default it grows with `r` against the noise.
     **options
         The further options of `mtgv.solve`: `alpha1`, `alpha0`, `model`, `p`, `spacing`, `solver`, `tol`,
-        `max_iter`, `workers` and `progress`. For a dask array, dask's scheduler decides on threads and progress.
+        `max_iter`, `workers` and `progress`. For a dask array the last two are up to dask's scheduler.
 
     Returns
     -------
@@ -81,8 +81,8 @@ def estimate_noise(
 ) -> float:
     """The noise's standard deviation per tangent coordinate, in the manifold's distance.
 
-    On the circle that is radians, whatever the layout. `axes`, `weights` and `mask` are as for `mtgv.denoise`.
-    Of a dask array a few windows are read at once, and the estimate is the same as in memory.
+    On the circle that is radians, whatever the layout. `axes`, `weights` and `mask` are as for
+    `mtgv.denoise`. Of a dask array a few windows are read at once; the estimate is the same as in memory.
     """
     windows, _ = _windows(data, manifold, {"axes": axes, "weights": weights, "mask": mask})
     return noise_level(sound_samples(windows))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._arrays.machine import require_memory
 from .._arrays.options import Options
 from .._manifolds import Manifold
 from . import metadata
@@ -27,6 +28,8 @@ class Labelled:
 
     @classmethod
     def of(cls, array: xr.DataArray, manifold: Manifold, components: Any = None) -> Labelled:
+        if array.chunks is None:
+            require_memory(array.nbytes)  # it may still be in its file
         array = metadata.unpacked(array)
         point = array.dims[max(array.ndim - manifold.point_ndim, 0) :]
         if components is not None:
@@ -59,8 +62,8 @@ class Labelled:
         other = other.squeeze([dim for dim in other.dims if dim not in self.grid and other.sizes[dim] == 1])
         if foreign := [dim for dim in other.dims if dim not in self.grid]:
             raise ValueError(
-                f"{name} has the dimension {foreign[0]!r}, which is none of the grid's {self.grid}; rename it, "
-                "or pass a plain array"
+                f"{name} has the dimension {foreign[0]!r}, which is none of the grid's {self.grid}; "
+                "rename it, or pass a plain array"
             )
         for dim in other.dims:
             if other.sizes[dim] != self.array.sizes[dim]:

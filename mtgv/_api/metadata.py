@@ -63,9 +63,15 @@ def _valid_range(attrs: Mapping[Any, Any]) -> tuple[float, float]:
     return ends[0], ends[-1]
 
 
+def _is_packed(entries: Mapping[Any, Any]) -> bool:
+    """rioxarray gives every raster a scale of 1 and an offset of 0."""
+    scale, offset = _numbers(entries.get("scale_factor", 1)), _numbers(entries.get("add_offset", 0))
+    return (scale, offset) != ([1], [0]) or "_Unsigned" in entries
+
+
 def unpacked(array: xr.DataArray) -> xr.DataArray:
     """`array` in its physical units, if it was opened without decoding and is packed."""
-    if not set(_PACKING) & set(array.attrs):
+    if not _is_packed(array.attrs):
         return array
     alone = xr.Dataset({"values": array.variable.to_base_variable()})
     decoded = xr.decode_cf(alone, decode_times=False, decode_coords=False, decode_timedelta=False)["values"]
@@ -121,13 +127,13 @@ def like(array: xr.DataArray, values: Any, manifold: Manifold, facts: Mapping[st
     result = array.copy(deep=False, data=values)
     attrs, encoding = without_record(array.attrs), _portable(array.encoding, result.chunks)
     stale = ["actual_range"]
-    is_packed = bool(set(_PACKING) & set(encoding))
-    if is_packed or np.dtype(encoding.get("dtype", values.dtype)).kind in "biu":
-        # Integers would round the result, and clip it or wrap it around.
-        encoding = {key: value for key, value in encoding.items() if key not in (*_PACKING, *_FILLS)}
-    if np.dtype(encoding.get("dtype", values.dtype)) != values.dtype:
-        encoding = {key: value for key, value in encoding.items() if key not in ("dtype", "fill_value")}
-    encoding.pop("least_significant_digit", None)
+    is_packed = _is_packed(encoding)
+    stored = np.dtype(encoding.get("dtype", values.dtype))
+    unfit = {"least_significant_digit"}
+    if is_packed or stored.kind in "biu":  # integers would round the result, and clip it or wrap it around
+        unfit |= {*_PACKING, *_FILLS}
+    if stored != values.dtype:
+        unfit |= {"dtype", "rasterio_dtype", "fill_value"}
     low, high = _valid_range(attrs)
     is_angle = isinstance(manifold, Circle) and values.dtype.kind != "c"
     if is_packed or (is_angle and (low > manifold._low + 1e-6 or high < manifold._high - 1e-6)):  # type: ignore[attr-defined]
@@ -136,7 +142,7 @@ def like(array: xr.DataArray, values: Any, manifold: Manifold, facts: Mapping[st
         if np.asarray(attrs[key]).dtype.kind in "iuf":
             attrs[key] = np.asarray(attrs[key]).astype(values.dtype)[()]
     result.attrs = {key: value for key, value in attrs.items() if key not in stale} | dict(facts)
-    result.encoding = encoding
+    result.encoding = {key: value for key, value in encoding.items() if key not in unfit}
     for coordinate in result.coords.values():
         coordinate.encoding = _portable(coordinate.encoding, coordinate.chunks)
     return result

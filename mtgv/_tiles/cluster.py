@@ -6,6 +6,7 @@ import contextlib
 import sys
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 
@@ -33,7 +34,8 @@ def compute_in_task(delayed: Any, threads: int) -> Any:
     # A task in the main thread belongs to a scheduler that was told to use no threads.
     if threading.current_thread() is threading.main_thread():
         return delayed.compute(scheduler="synchronous")
-    return delayed.compute(scheduler="threads", num_workers=threads, pool=None)
+    with ThreadPoolExecutor(threads) as pool:  # this task may hold the only thread of the user's pool
+        return delayed.compute(scheduler="threads", pool=pool)
 
 
 def warn_from_task(message: str, category: type[Warning]) -> None:

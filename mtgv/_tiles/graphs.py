@@ -105,7 +105,7 @@ def regroup(array: Any, chunks: Sequence[Sequence[int]]) -> Any:
     name = f"mtgv-chunk-{tokenize(array.name, chunks)}"
     graph: Graph = {}
     for index, box in boxes(chunks):
-        key = (name, *index)
+        key: Any = (name, *index)
         graph[key] = gather(array, box, graph).substitute({}, key=key)
     return as_array(name, graph, [array], chunks, array._meta)
 
@@ -158,11 +158,12 @@ def _run(node: Any, needs: Sequence[Any], *values: Any) -> Any:
 
 
 def row_by_row(array: Any, tile: Sequence[int]) -> Any:
-    """`array`, with a hint that makes dask work through its tiles in row-major order. No tile waits for another.
+    """`array`, with a hint that makes dask take its tiles in row-major order. No tile waits for another.
 
     dask begins with the results that have the most paths leading to them. It would leave the border tiles for
     last, and hold their input all the while. So each block also needs some rungs of a ladder of empty tasks,
-    where rung j has 2**j paths: their sum spells out the block's turn. Its own scheduler takes no priorities.
+    where rung j has 2**j paths: their sum spells out the block's turn. The threaded scheduler has no
+    other way of taking priorities.
     """
     corners = {
         index: tuple(start // side for (start, _), side in zip(box, tile))

@@ -41,7 +41,7 @@ class Ledger:
 
 
 def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
-    """The result in the input's chunks. Nothing is read until it is computed, and then the plan comes first."""
+    """The result in the input's chunks. Nothing is read until it is computed."""
     if not source.data.size:
         return source.data.astype(source.manifold._result_dtype(source.data.dtype))
     key = f"mtgv-plan-{_token(source)}"
@@ -84,7 +84,8 @@ def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> Any:
     graph: Graph = {}
     for index, core in boxes(sizes):
         given = widened(core, widest_halo(options), options.coupled, limits)
-        solved, block = (tiles, *index), (name, *index, *(0 for _ in source.point_shape))
+        solved: Any = (tiles, *index)
+        block: Any = (name, *index, *(0 for _ in source.point_shape))
         solve = functools.partial(solve_tile, core, given)
         graph[solved] = Task(solved, solve, TaskRef(shared.key), *source.read(given, graph))
         graph[block] = Task(block, operator.attrgetter("values"), TaskRef(solved))

@@ -72,7 +72,8 @@ def _on_grid(name: str, values: Any, grid: tuple[int, ...]) -> Any:
     shape = (1,) * (len(grid) - values.ndim) + values.shape
     if len(shape) > len(grid) or any(size not in (1, full) for size, full in zip(shape, grid)):
         raise ValueError(
-            f"{name} of shape {values.shape} cannot be broadcast to the grid {grid}; give one value per sample"
+            f"{name} of shape {values.shape} cannot be broadcast to the grid {grid}; "
+            "give one value per sample"
         )
     values = values[(None,) * (len(grid) - values.ndim)]
     return values if isinstance(values, dask.array.Array) else dask.array.from_array(values, asarray=False)

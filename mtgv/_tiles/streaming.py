@@ -40,7 +40,7 @@ Batch = tuple[Graph, dict[Any, Block]]
 
 
 class Stream:
-    """The `blocks` of some dask arrays. Computing them fills the ledgers of the denoised arrays behind them."""
+    """The `blocks` of some dask arrays. Computing them fills the ledgers in their graphs."""
 
     def __init__(self, arrays: Sequence[Any]) -> None:
         self._nodes = nodes_of(*arrays)
@@ -127,7 +127,8 @@ def _run_here(batch: Batch, threads: int, deliver: Callable[[Block, Any], None])
 def _run_on_cluster(client: Any, batches: Iterator[Batch], deliver: Callable[[Block, Any], None]) -> None:
     from distributed import as_completed
 
-    pending, blocks = as_completed(loop=client.loop), {}
+    pending = as_completed(loop=client.loop)
+    blocks: dict[Any, Block] = {}
 
     def drain(most: int) -> None:
         while len(blocks) > most:

@@ -259,7 +259,7 @@ def _raise(error: OSError) -> None:
 
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
-    """zarr warns of stray files and of what its specification has not yet settled; users can change neither."""
+    """zarr warns of stray files and of what its specification leaves open; users can change neither."""
     with warnings.catch_warnings():
         for message in (
             "Consolidated metadata",

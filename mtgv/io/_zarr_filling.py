@@ -67,7 +67,7 @@ def fill_store(
 
 
 def _in_whole_chunks(variable: xr.Variable, array: Any) -> Any:
-    """The values in blocks that are as near to the tiles as they can be with each stored chunk written once."""
+    """The values in blocks as near to the tiles as they can be, with each stored chunk written once."""
     from .._tiles.graphs import regroup
 
     stored = array.shards or array.chunks
