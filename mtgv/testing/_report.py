@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 _T = TypeVar("_T")
 _GRIDS = {1: "signals", 2: "images", 3: "volumes"}
 _CELLS = {"passed": "ok", "failed": "FAIL", "skipped": "skipped", "inapplicable": "-"}
+_COUNTED = ("passed", "failed", "skipped")
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Report:
         blocks = [
             "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table) for table in tables
         ]
-        counts = {status: sum(verdict.status == status for verdict in self.verdicts) for status in _CELLS}
+        counts = {status: sum(verdict.status == status for verdict in self.verdicts) for status in _COUNTED}
         summary = ", ".join(f"{count} {status}" for status, count in counts.items() if count) or "nothing ran"
         return "\n\n".join(
             [*blocks, *map(str, self.failures), f"{summary} (depth {self.depth}, seed {self.seed})"]

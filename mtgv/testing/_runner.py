@@ -76,7 +76,7 @@ def _describe(error: Exception, shown: dict[str, Any]) -> str:
 
 
 def _counterexample(check: _Check, space: Space, model: Model | None, depth: int, seed: int) -> str | None:
-    found: list[str] = []
+    found: list[tuple[Exception, dict[str, Any]]] = []
     attempts = itertools.count()
 
     @hypothesis.seed(seed)
@@ -92,21 +92,24 @@ def _counterexample(check: _Check, space: Space, model: Model | None, depth: int
     )
     @hypothesis.given(st.data())
     def search(data: st.DataObject) -> None:
-        if found and next(attempts) > _SHRINKS[check.solves]:
-            raise _SmallEnough
-        sampler = Sampler(space, data.draw)
+        sampler, failed = Sampler(space, data.draw), False
         try:
             with np.errstate(all="ignore"):  # a NaN fails its check, and `where` computes both branches
                 check.run(*([sampler, model] if model else [sampler]))
         except hypothesis.errors.HypothesisException:
             raise
         except Exception as error:
-            found.append(_describe(error, sampler.shown))
-            raise AssertionError from None
+            found.append((error, sampler.shown))
+            failed = True
+        # Only now, since Hypothesis takes an example that ends before its draws for a flaky one.
+        if found and next(attempts) > _SHRINKS[check.solves]:
+            raise _SmallEnough
+        if failed:
+            raise AssertionError
 
     with contextlib.suppress(AssertionError, _SmallEnough):
         search()
-    return found[-1] if found else None
+    return _describe(*found[-1]) if found else None
 
 
 def _judge(
