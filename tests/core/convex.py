@@ -23,7 +23,9 @@ class _Field:
     def difference(self, axis, step):
         """Forward for a step of 1, backward for -1."""
         grid = self.exists.shape
-        shift = functools.reduce(sparse.kron, [sparse.eye(n, k=step * (k == axis)) for k, n in enumerate(grid)])
+        shift = functools.reduce(
+            sparse.kron, [sparse.eye(n, k=step * (k == axis)) for k, n in enumerate(grid)]
+        )
         shifted = _Field(shift @ self.values, (shift @ self.exists.ravel()).reshape(grid) > 0)
         return (shifted + self * -1) * step
 

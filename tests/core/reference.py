@@ -23,7 +23,9 @@ class Objective:
         self.grid = self.data.shape[: self.data.ndim - len(self.space.shape)]
         self.samples = {tuple(at) for at in np.argwhere(np.broadcast_to(self.mask, self.grid))}
         self.weights = np.broadcast_to(self.weights, self.grid)
-        self.h = np.ones(len(self.grid)) if self.spacing is None else np.divide(self.spacing, min(self.spacing))
+        self.h = (
+            np.ones(len(self.grid)) if self.spacing is None else np.divide(self.spacing, min(self.spacing))
+        )
 
     def midpoint(self, a, b):
         return self.space.exp(a, self.space.log(a, b) / 2)
@@ -82,7 +84,7 @@ class Objective:
         return first * (self.model != "tv2"), second * (self.model != "tv")
 
     def residuals(self, u, y):
-        """The data term is half the first vector's squared length; the regulariser sums the others' lengths."""
+        """The data term is half the first vector's square; the regulariser sums the others' lengths."""
         misfit, norms = [], []
         for i in sorted(self.samples):
             if self.weights[i] > 0:
@@ -115,4 +117,6 @@ class Objective:
         move = cp.Variable(len(columns))
         misfit, *norms = (value + jacobian @ move for value, jacobian in zip(here, jacobians))
         linearised = cp.sum_squares(misfit) / 2 + sum(map(cp.norm, norms))
-        return self.energy(u, y) - cp.Problem(cp.Minimize(linearised), [cp.abs(move) <= reach]).solve("CLARABEL")
+        return self.energy(u, y) - cp.Problem(cp.Minimize(linearised), [cp.abs(move) <= reach]).solve(
+            "CLARABEL"
+        )

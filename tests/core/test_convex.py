@@ -78,7 +78,7 @@ def test_converged_means_near_the_least_energy(r, s, grid, rng):
 def test_the_value_of_the_functional(model, grid, p, rng):
     u, mask = ramps(grid, 2, rng), rng.random(grid) > 0.05
     alphas = {"alpha1": 0.7 * (model != "tv2"), "alpha0": 1.1 * (model != "tv")}
-    found = mtgv.tgv(u, "euclidean:vectors", model=model, p=p, mask=mask, **alphas)
+    found = mtgv.tgv(u, "euclidean:vectors", model=model, p=p, mask=mask, tol=1e-6, **alphas)
     assert found == pytest.approx(convex.value(u, **alphas, model=model, p=p, mask=mask), rel=1e-5)
 
 
@@ -88,3 +88,11 @@ def test_the_functional_of_a_jump_a_kink_and_a_gap():
     equator = np.column_stack([np.cos(kink), np.sin(kink), 0 * kink])
     assert mtgv.tgv(equator, "sphere", r=3) == pytest.approx(7 * 0.4, rel=1e-5)
     assert mtgv.tgv([0, 1, 2, np.nan, 9, 7, 5], "euclidean") == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+@pytest.mark.parametrize("grid", [(30,), (7, 8)], ids=str)
+def test_the_functional_scales(grid, scale, rng):
+    u = ramps(grid, 1, rng)
+    found = mtgv.tgv(scale * u[..., 0], "euclidean", tol=1e-6) / scale
+    assert found == pytest.approx(convex.value(u, 1, 7 / 3), rel=1e-5)
