@@ -23,11 +23,16 @@ class CircleGeometry(FlatGeometry):
         huge = 1.5 / simd.epsilon(difference)
         return Vector([difference - (difference * (1 / math.tau) + huge - huge) * math.tau])
 
+    def _midpoint_near(self, target: Vector, a: Vector, b: Vector) -> Vector:
+        return target + self.log(target + target, a + b) / 2
+
     def _rounding_scale(self, planes: np.ndarray) -> float:
         return math.tau
 
-    def _smooth_start(self, planes: np.ndarray, known: np.ndarray) -> list[np.ndarray] | None:
-        return list(smooth_fringes(planes[0], known)[:, None])
+    def _smooth_start(
+        self, planes: np.ndarray, weights: np.ndarray, inside: np.ndarray
+    ) -> list[np.ndarray] | None:
+        return list(smooth_fringes(planes[0], weights, inside)[:, None])
 
 
 class Circle(Manifold):

@@ -30,14 +30,16 @@ def _turned(z: Vector, turn: Vector, sense: float = 1.0) -> Vector:
     return Vector([z[0] * turn[0] - z[1] * turn[1] * sense, z[1] * turn[0] + z[0] * turn[1] * sense])
 
 
-def _phasor(angle: Vector, inside: Vector) -> Vector:
-    return Vector([simd.cos(angle[0]), simd.sin(angle[0])]) * inside[0]
+def _phasor(sample: Vector, inside: Vector) -> Vector:
+    """The first guess in a hole counts only where no data are near."""
+    angle, weight = sample
+    return Vector([simd.cos(angle), simd.sin(angle)]) * ((simd.minimum(weight, 16.0) + 1e-3) * inside[0])
 
 
 def _step(here: Vector, after: Vector) -> list[Scalar]:
-    """The turn to the next sample, and 1 if there is one."""
+    """The turn to the next sample, and its weight."""
     turn = _turned(after, here, -1)
-    return [*turn, turn.dot(turn)]
+    return [*turn, turn.norm()]
 
 
 def _sum_of_three(before: Vector, here: Vector, after: Vector, inside: Vector) -> Vector:
@@ -66,7 +68,7 @@ def _angles(phasor: Vector, *turns: Vector) -> list[Scalar]:
     return [u, *(u + slope for slope in slopes)]
 
 
-def smooth_fringes(angles: np.ndarray, inside: np.ndarray) -> np.ndarray:
+def smooth_fringes(angles: np.ndarray, weights: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The smoothed angles, then their end points along each coupled axis. A plane wave stays as it is."""
     recipe, sheet = _RECIPES[angles.ndim - 1], Sheet(angles.shape, angles.dtype)
     axes, present = range(1 - angles.ndim, 0), sheet.put(inside)
@@ -74,7 +76,7 @@ def smooth_fringes(angles: np.ndarray, inside: np.ndarray) -> np.ndarray:
     def around(field: Field, axis: int) -> list[Field]:
         return [sheet.shifted(field, axis, step) for step in (-1, 0, 1)]
 
-    smooth = phasors = sheet.map(_phasor, sheet.put(angles), present)
+    smooth = phasors = sheet.map(_phasor, sheet.put(angles, weights), present)
     turns = []
     for axis in axes:
         total = sheet.map(_step, *around(phasors, axis)[1:])

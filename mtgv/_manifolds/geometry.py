@@ -147,6 +147,10 @@ class Geometry:
         at_middle, at_u = self.log_adjoint(middle, u, -of_step)
         return at_u, *self.midpoint_adjoint(a, b, direct + at_middle)
 
+    def _midpoint_near(self, target: Vector, a: Vector, b: Vector) -> Vector:
+        """`midpoint`, unless that would jump: a circle takes the one of its two that is nearer to `target`."""
+        return self.midpoint(a, b)
+
     def _curvature_bound(self) -> float:
         """The largest absolute sectional curvature."""
         return 1.0 if self.sectional_curvature is None else abs(self.sectional_curvature)
@@ -165,7 +169,9 @@ class Geometry:
         """The points from which the usual start is made, given the size of the data's second differences."""
         return planes
 
-    def _smooth_start(self, planes: np.ndarray, known: np.ndarray) -> list[np.ndarray] | None:
+    def _smooth_start(
+        self, planes: np.ndarray, weights: np.ndarray, inside: np.ndarray
+    ) -> list[np.ndarray] | None:
         """A smoothed image and its end points, where the solver's usual start risks a poor local minimum."""
         return None
 

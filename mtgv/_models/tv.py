@@ -9,7 +9,7 @@ from .terms import Residual, Slot, Term, gap, shifted
 
 
 def _off_middle(geometry: Geometry, u: Vector, before: Vector, after: Vector) -> Residual:
-    residual = gap(geometry, u, geometry.midpoint(before, after))
+    residual = gap(geometry, u, geometry._midpoint_near(u, before, after))
 
     def pullback(b: Vector) -> Sequence[Vector]:
         at_u, at_middle = residual.pullback(b)
@@ -18,15 +18,14 @@ def _off_middle(geometry: Geometry, u: Vector, before: Vector, after: Vector) ->
     return residual._replace(pullback=pullback)
 
 
-def _between_diagonals(geometry: Geometry, *corners: Vector) -> Residual:
-    first, second = corners[:2], corners[2:]
-    residual = gap(geometry, geometry.midpoint(*first), geometry.midpoint(*second))
+def _between_diagonals(geometry: Geometry, a: Vector, c: Vector, b: Vector, d: Vector) -> Residual:
+    """A cell has the corners a, b, c, d in turn."""
+    middle = geometry.midpoint(a, c)
+    residual = gap(geometry, middle, geometry._midpoint_near(middle, b, d))
 
-    def pullback(b: Vector) -> Sequence[Vector]:
-        at_first, at_second = residual.pullback(b)
-        return *geometry.midpoint_adjoint(first[0], first[1], at_first), *geometry.midpoint_adjoint(
-            second[0], second[1], at_second
-        )
+    def pullback(force: Vector) -> Sequence[Vector]:
+        at_first, at_second = residual.pullback(force)
+        return *geometry.midpoint_adjoint(a, c, at_first), *geometry.midpoint_adjoint(b, d, at_second)
 
     return residual._replace(pullback=pullback)
 

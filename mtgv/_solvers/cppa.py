@@ -80,9 +80,7 @@ def solve(problem: Problem, run: Run) -> Outcome:
                 _run_cycles(state.reshape(-1), cycle, lambdas, run.workers, mapper)
                 done += count
                 run.report(done, max(check, stopping.expected(done)) if history else run.max_iter)
-            energy = float(
-                loaded_grid(problem, points, run.workers, mapper).measure(step_table(problem, 0, 1))[0]
-            )
+            energy = float(loaded_grid(problem, points, run.workers, mapper).measure(step_table(problem))[0])
             if not math.isfinite(energy):
                 raise FloatingPointError(
                     "the CPPA left the finite numbers; check the geometry with mtgv validate"

@@ -7,7 +7,7 @@ and still match the uncut grid bit for bit.
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -85,12 +85,13 @@ class Grid:
             lambda block: np.copyto(out[(slice(None), *block.core)], block.view(block.core)[planes])
         )
 
-    def iterate(self, steps: np.ndarray) -> None:
-        """Run one iteration per row of `steps`."""
+    def iterate(self, steps: np.ndarray) -> Iterator[int]:
+        """Run one iteration per row of `steps`, in short rounds, and yield how many each round did."""
         for begin in range(0, len(steps), self._depth):
             self._each_block(functools.partial(Block.iterate, steps=steps[begin : begin + self._depth]))
             for target, source in self._copies:
                 target[...] = source
+            yield min(self._depth, len(steps) - begin)
 
     def measure(self, steps: np.ndarray) -> np.ndarray:
         """The energy and the slack, summed in an order that no number of workers changes."""

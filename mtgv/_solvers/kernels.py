@@ -23,14 +23,14 @@ RELAXATION = 1.8
 LIGHT = 400  # operations; below this, moving the state takes about as long as the arithmetic
 # The rows that a loop is handed: three of the state around STATE, and three of the ring around RING.
 STATE, RING = 1, 4
-# The step parameters: two for the points, then one of each kind per term.
-TAU, TAU_SLOPE = 0, 1
+# The step parameters: three for the points, then one of each kind per term.
+TAU, TAU_SLOPE, LONGEST = range(3)
 SIGMA, RADIUS, GAIN = range(3)
 ENERGY, SLACK = range(2)
 
 
 def term_parameter(term: int, kind: int) -> int:
-    return 2 + 3 * term + kind
+    return 3 + 3 * term + kind
 
 
 @dataclass(frozen=True)
@@ -199,13 +199,18 @@ def _step_points(site: _Site, gradients: list[Vector]) -> None:
     for y, g in zip(ends, end_gradients):
         gradient += geometry.carry(y, u, g)
     weight, boost = site.scalar(planes.weight), site.scalar(planes.boost)
-    tau = boost * site.graph.parameter(TAU)
+    tau, tau_slope = (
+        simd.minimum(boost * site.graph.parameter(kind), site.graph.parameter(LONGEST))
+        for kind in (TAU, TAU_SLOPE)
+    )
     descent = geometry.log(u, site.vector(planes.data)) * weight - gradient
     step = descent * (tau / (tau * weight + 1) * RELAXATION)
     site.store(planes.point(0), geometry.retract(u, step))
-    tau_slope = boost * (site.graph.parameter(TAU_SLOPE) * RELAXATION)
     for field, (y, g) in enumerate(zip(ends, end_gradients), 1):
-        site.store(planes.point(field), geometry.retract(y, geometry.carry(u, y, step) - g * tau_slope))
+        site.store(
+            planes.point(field),
+            geometry.retract(y, geometry.carry(u, y, step) - g * (tau_slope * RELAXATION)),
+        )
 
 
 def _measure(site: _Site) -> None:

@@ -22,12 +22,14 @@ def solve(problem: Problem, run: Run) -> Outcome:
     with thread_map(run.workers) as mapper:
         points = starting_points(problem, mapper)
         grid = loaded_grid(problem, points, run.workers, mapper)
-        stopping, weights = Stopping(problem, run), step_table(problem, 0, 1)
+        stopping, weights = Stopping(problem, run), step_table(problem)
         done, converged = 0, False
         while done < run.max_iter and not converged:
-            check = stopping.next_check(done)
-            grid.iterate(step_table(problem, done, check))
-            done = check
+            leg = stopping.next_leg(done)
+            expected = max(stopping.expected(done), leg.end)
+            for count in grid.iterate(step_table(problem, leg)):
+                done += count
+                run.report(done, expected)
             if run.tol > 0 or done == run.max_iter:
                 energy, slack = grid.measure(weights)
                 if not np.isfinite(energy):
@@ -35,8 +37,8 @@ def solve(problem: Problem, run: Run) -> Outcome:
                         "the iteration left the finite numbers; rescale extreme data, or check a registered "
                         "geometry with mtgv.testing"
                     )
-                converged = run.tol > 0 and stopping.converged(done, energy, slack)
-            run.report(done, stopping.expected(done))
+                converged = run.tol > 0 and stopping.converged(done, energy, slack, leg.quench)
+        run.report(done, done)
         for field, values in enumerate(points):
             grid.get_points(field, values)
     return Outcome(points, float(energy), done, bool(converged))

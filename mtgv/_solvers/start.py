@@ -25,9 +25,10 @@ def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
     def start_piece(piece: tuple[tuple[slice, ...], ...]) -> None:
         part, surroundings, centre = piece
         data, inside = problem.data[(slice(None), *surroundings)], problem.inside[surroundings]
+        weights = problem.weights[surroundings]
         if not problem.fixed:
             data = problem.geometry._calm_start(data, inside, problem.roughness)
-        start = None if problem.fixed else problem.geometry._smooth_start(data, inside)
+        start = None if problem.fixed else problem.geometry._smooth_start(data, weights, inside)
         for field, values in zip(points, start or _consistent_slopes(problem.geometry, data, inside)):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 

@@ -3,31 +3,47 @@
 They are those of a diagonal preconditioner in flat space, which leaves two numbers free: the step of u and
 the step of the slopes y - u. Both follow a fixed schedule. Long steps first carry the points most of the way,
 and short ones then let the duals settle; a run that goes on returns to the steady steps that converge best
-in the end. Nothing adapts to the iterates, so tiles and batches step exactly as the whole array does.
+in the end. Only a quench, which the stopping rule asks for, depends on the iterates. So with tol=0, tiles and
+batches step exactly as the whole array does.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._manifolds.neighbours import local_sum
-from .kernels import GAIN, RADIUS, SIGMA, TAU, TAU_SLOPE, term_parameter
+from .kernels import GAIN, LONGEST, RADIUS, SIGMA, TAU, TAU_SLOPE, term_parameter
 from .problem import Problem
 
 # Iteration, step of u and step of the slopes, for r near the noise level and s = 0.3. Fitted to generated
 # piecewise smooth and terrain data over a wide range of r and s.
 _SIGNAL_SCHEDULE = [(0, 0.7, 0.6), (30, 0.2, 0.1), (120, 0.07, 0.02), (480, 0.05, 0.02), (3000, 0.07, 0.045)]
 _IMAGE_SCHEDULE = [
-    (0, 0.72, 0.7),
-    (30, 0.136, 0.107),
-    (60, 0.053, 0.036),
-    (120, 0.0175, 0.0094),
+    (0, 0.7, 0.3),
+    (30, 0.2, 0.1),
+    (60, 0.05, 0.018),
+    (100, 0.015, 0.005),
     (240, 0.0057, 0.0022),
     (480, 0.003, 0.001),
     (3000, 0.01, 0.003),
 ]
+_QUENCH_DEPTH = 0.003  # the factor on the steps at the end of a quench
+_LARGEST_BOOST = {1: 4, 2: 16, 3: 16}
 _TURN = 0.1  # the longest step on a curved manifold, in units of the radius of curvature
 _CURVED_MARGIN = 0.7  # geodesics that spread make the terms stiffer than in flat space
+
+
+class Leg(NamedTuple):
+    """The iterations `begin` to `end`, a factor on their primal steps, and whether these then fall away."""
+
+    begin: int
+    end: int
+    heat: float = 1.0
+    quench: bool = False
+
+
+_FIRST = Leg(0, 1)
 
 
 def _looseness(problem: Problem) -> float:
@@ -46,19 +62,25 @@ def _primal_steps(problem: Problem, iterations: np.ndarray) -> tuple[np.ndarray,
     softness = min(max(softness, 1e-2), 1e2)
     tau *= max(looseness**0.5, looseness / 4) * softness ** (-0.25 if problem.model.ndim > 1 else 0)
     slope *= looseness * softness**0.5
-    if curvature := problem.geometry._curvature_bound():
-        force = min(max(problem.term_weights), 4 * problem.strength)
-        longest = _TURN / (force * math.sqrt(curvature))
-        return np.minimum(tau, longest), np.minimum(slope, longest)
     return tau, slope
 
 
-def step_table(problem: Problem, begin: int, end: int) -> np.ndarray:
-    """The loops' parameters for the iterations `begin` to `end`, one row each."""
-    model, weights = problem.model, problem.term_weights
-    tau, slope = _primal_steps(problem, np.arange(begin, end))
+def _longest_step(problem: Problem) -> float:
+    force = min(max(problem.term_weights), 4 * problem.strength)
+    return min(_TURN / (force * math.sqrt(problem.geometry._curvature_bound()) + 1e-300), 1e30)
+
+
+def step_table(problem: Problem, leg: Leg = _FIRST) -> np.ndarray:
+    """The loops' parameters, one row per iteration."""
+    begin, end, heat, quench = leg
+    model, weights, longest = problem.model, problem.term_weights, _longest_step(problem)
+    cooling = heat * np.geomspace(1, _QUENCH_DEPTH if quench else 1, end - begin)
+    tau, slope = (
+        np.minimum(step, longest) * cooling for step in _primal_steps(problem, np.arange(begin, end))
+    )
     load = sum(term.u_mass for term in model.terms)
     table = np.zeros((end - begin, term_parameter(len(model.terms), 0)))
+    table[:, LONGEST] = 2 * longest
     table[:, TAU] = 0 if problem.fixed else tau
     if model.fields > 1:
         table[:, TAU_SLOPE] = load * slope * model.ndim / sum(term.slope_mass for term in model.terms)
@@ -79,14 +101,17 @@ def step_table(problem: Problem, begin: int, end: int) -> np.ndarray:
 def boosts(problem: Problem) -> np.ndarray:
     """Each sample's factor on the primal steps, and 0 outside.
 
-    No data draw a hole's samples into place. They move by r alone, which is too slow where r is small
-    against the data's slope.
+    Where weights are low the points have far to go, and short steps would leave them caught in local minima.
+    In a hole they move by r alone, which is too slow where r is small against the data's slope.
     """
-    boost = problem.inside.astype(problem.data.dtype)
-    factor = 4.0 ** math.floor(
-        math.log(max(problem.slope / (4 * problem.strength * _looseness(problem)), 1), 4)
-    )
-    holes = problem.inside & (problem.weights == 0)
-    if factor > 1 and holes.any():
-        boost[local_sum(holes, problem.inside, passes=2)] = factor
+    boost, inside = problem.inside.astype(problem.data.dtype), problem.inside
+    if np.min(problem.weights, initial=1, where=inside) > 0.35:
+        return boost
+    total, count = (local_sum(values, inside, passes=2) for values in (problem.weights, boost))
+    lightness = np.clip(0.7 * count / np.maximum(total, 1e-6), 1, _LARGEST_BOOST[problem.model.ndim])
+    boost *= np.exp2(np.floor(np.log2(lightness)))
+    slowness = problem.slope / (4 * problem.strength * _looseness(problem))
+    if slowness >= 4:
+        near_hole = local_sum(inside & (problem.weights == 0), inside, passes=2)
+        boost[near_hole] = np.maximum(boost[near_hole], 4.0 ** math.floor(math.log(slowness, 4)))
     return boost

@@ -5,42 +5,87 @@ import math
 import numpy as np
 
 from .problem import Problem, Run
+from .steps import Leg
 
 _ROUND = 10  # checks fall on multiples of this
+_QUENCH = 1.35  # the factor by which a quench lengthens the run
+_QUENCH_GAIN = (
+    1000  # over the iterations done: the factor by which a quench can be expected to cut the excess
+)
+_LONGEST_LEG = 1000  # where nothing is checked
+_COOLING = 3  # the factor by which each stall shortens the steps for good
+_PATIENCE = 400  # iterations before a run can count as stalled
 
 
 class Stopping:
-    """Judges a run from its energy and its slack, the amount by which the duals fall short of the regulariser.
+    """Judges a run from its energy and its slack: how far the duals fall short of the regulariser.
 
     The slack is the part of the duality gap that is cheap to compute, and tracks the energy's excess closely.
     What it misses is a slow drift of the points, which shows as a change in energy minus slack over the last
-    quarter of the run. Their sum is taken relative to the energy, so neither size nor scale of the data matter.
+    quarter of the run. Their sum is taken relative to the energy, so neither size nor scale of the data
+    matter.
+
+    Late in a run, most of the excess is jitter about the objective's kinks, and a *quench*, in which the
+    points' steps fall to almost nothing, removes it. Some points never come to rest, as beside antipodal
+    neighbours; such a run has converged when two quenches far apart end at the same energy.
     """
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self._run = run
-        self._history: list[tuple[int, float]] = []
-        self._excess = math.inf
+        self._history: list[tuple[int, float, float]] = []  # iterations, energy minus slack, excess
+        self._quenched = 0, math.inf  # iterations and energy at the end of the last quench
+        self._excess = self._slack = math.inf  # in units of what is allowed
+        self._heat = 1.0
         samples = np.count_nonzero(problem.inside)
         rounding = np.finfo(problem.data.dtype).eps * problem.geometry._rounding_scale(problem.data)
-        # An energy that tends to 0 has no relative error: measure it against rounding and the data's variation.
+        # An energy that tends to 0 has no relative error: measure it against rounding and the data's slope.
         self._noise = 4 * samples * sum(problem.term_weights) * float(rounding)
         self._least = samples * problem.strength * problem.slope * 1e-3
 
-    def next_check(self, done: int) -> int:
-        """Checks are rare while the goal is far. They never skip much of what the rule looks back on."""
-        growth = min(max(self._excess**0.3, 1.08), 1.4)
+    def _later(self, done: int, growth: float) -> int:
         return min(max(done + _ROUND, round(done * growth / _ROUND) * _ROUND), self._run.max_iter)
 
-    def converged(self, done: int, energy: float, slack: float = 0.0) -> bool:
-        self._history.append((done, energy - slack))
-        first = max((k for k, _ in self._history if k <= done * 0.75), default=None)
-        recent = [value for k, value in self._history if first is not None and k >= first]
-        drift = max(recent) - min(recent) if recent else energy
-        allowed = self._run.tol * max(energy, self._least) + self._noise
+    def next_check(self, done: int) -> int:
+        """Checks are rare while the goal is far. They never skip much of what the rule looks back on."""
+        return self._later(done, min(max(self._excess**0.3, 1.08), 2 if done < 80 else 1.5))
+
+    def next_leg(self, done: int) -> Leg:
+        """The iterations up to the next check."""
+        if not self._run.tol:
+            return Leg(done, min(done + _LONGEST_LEG, self._run.max_iter))
+        if done >= max(100, 1.5 * self._quenched[0]):
+            before = min(excess for k, _, excess in self._history if k <= done / 2)
+            duals_lag = self._slack / self._excess
+            stalled = done >= _PATIENCE and self._excess > before / (2 if duals_lag > 0.75 else 1.5)
+            if stalled and duals_lag > 0.25:
+                self._heat /= _COOLING
+            if stalled or self._excess <= _QUENCH_GAIN / done:
+                return Leg(done, self._later(done, _QUENCH), self._heat, quench=True)
+        recovering = 0 < done == self._quenched[0]
+        return Leg(done, self._later(done, _QUENCH) if recovering else self.next_check(done), self._heat)
+
+    def converged(self, done: int, energy: float, slack: float = 0.0, quenched: bool = False) -> bool:
+        level = energy - slack
+        first = max((k for k, *_ in self._history if k <= done * 0.75), default=None)
+        recent = [value for k, value, _ in self._history if first is not None and k >= first]
+        drift = float(np.ptp([*recent, level])) if recent else energy
+        if quenched:
+            # The level before a quench lies below the limit by a quarter of its rise or more. But frozen
+            # points show no drift, so a fall just before still counts.
+            earlier, before = (value for _, value, _ in self._history[-2:])
+            drift = max(0.75 * abs(level - before), earlier - before)
+        allowed = max(self._run.tol * max(energy, self._least), self._noise)
         self._excess = min(abs(slack) + drift, energy) / allowed if energy else 0.0
+        self._slack = abs(slack) / allowed if energy else 0.0
+        self._history.append((done, level, self._excess))
+        if quenched:
+            change, self._quenched = abs(self._quenched[1] - energy), (done, energy)
+            if 2 * change <= allowed:
+                return True
         return self._excess <= 1
 
     def expected(self, done: int) -> int:
         """A guess at the number of iterations in all, for a progress bar."""
-        return int(min(done * max(self._excess, 1) ** 0.4, self._run.max_iter))
+        if not self._run.tol:
+            return self._run.max_iter
+        return int(min(max(done, 100) * min(max(self._excess, 1) ** 0.2, 3), self._run.max_iter))
