@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -10,7 +11,7 @@ import mtgv
 from mtgv import datasets, noise, plot
 
 CASES = [
-    ("InSAR phase", "circle", datasets.interferogram((142, 142)), 0.7),
+    ("InSAR phase", "circle", datasets.interferogram((142, 142)), 0.6),
     ("Directions on the sphere", "sphere", datasets.sphere_image((71, 71)), 0.3),
     ("Diffusion tensors", "spd", datasets.tensor_image((20, 20)), 0.3),
 ]
@@ -30,8 +31,9 @@ def main() -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, dpi=100)
     # Six bits a channel keep the file small. A palette would draw the very stairs that TGV avoids.
-    picture = Image.open(buffer).convert("RGB").point(lambda level: level | 3)
-    picture.save(Path(__file__).with_name("overview.png"), optimize=True)
+    pixels = np.asarray(Image.open(buffer).convert("RGB")) | 3
+    pixels[: len(pixels) // 2] |= 7  # noise can do with five
+    Image.fromarray(pixels).save(Path(__file__).with_name("overview.png"), optimize=True)
 
 
 if __name__ == "__main__":

@@ -63,7 +63,13 @@ class Curve(Picture):
             LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
         )
         ax.scatter(
-            *seen[:, :2].T, s=2 if crowded else 8, c=colors, linewidths=0, zorder=3, rasterized=crowded
+            seen[:, 0],
+            seen[:, 1],
+            s=2 if crowded else 8,
+            c=colors,
+            linewidths=0,
+            zorder=3,
+            rasterized=crowded,
         )
         ax.set(xlim=(-self.reach, self.reach), ylim=(-self.reach, self.reach), xticks=[], yticks=[])
         ax.set_box_aspect(1)

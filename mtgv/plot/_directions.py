@@ -28,8 +28,8 @@ def fibre_key(ax: Axes, note: str = "") -> None:
     directions = np.dstack([right, up]) @ corners.T + front[..., None] / 3**0.5
     inside = (directions >= 0).all(axis=-1) & (front > 0)
     key.imshow(np.dstack([directions.clip(0, 1), inside]), origin="lower", extent=(-0.85, 0.85, -0.85, 0.85))
-    for name, corner, color in zip("xyz", corners, XYZ):
-        key.text(*1.27 * corner, name, color=color, size=SMALL + 1, ha="center", va="center")
+    for name, (x, y), color in zip("xyz", corners, XYZ):
+        key.text(1.27 * x, 1.27 * y, name, color=color, size=SMALL + 1, ha="center", va="center")
     key.text(0, -1, note, size=SMALL - 1, ha="center", va="top")
     key.set_axis_off()
 
@@ -83,5 +83,5 @@ class Normals(Picture):
             np.dstack([(x + 1) / 2, (y + 1) / 2, (z + 1) / 2, z > 0]), origin="lower", extent=(-1, 1, -1, 1)
         )
         for name, place in (("x", (1.25, 0)), ("y", (0, 1.3)), ("z", (0, 0))):
-            key.text(*place, name, size=SMALL + 1, ha="center", va="center")
+            key.text(place[0], place[1], name, size=SMALL + 1, ha="center", va="center")
         key.set_axis_off()

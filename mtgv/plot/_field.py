@@ -92,10 +92,12 @@ def read(
     attrs = getattr(data, "attrs", {}) if hasattr(data, "dims") else {}
     name = str(attrs.get("long_name") or getattr(data, "name", None) or "") if hasattr(data, "dims") else ""
     fields = []
-    for cut in axes[::-1] if len(axes) == 3 else [None]:
+    # Of the cuts through a stack of maps, the map comes first.
+    cuts = sorted(axes, key=lambda axis: (_dimension(data, axis).lower() in _ACROSS + _UPWARD, -axis))
+    for cut in cuts if len(axes) == 3 else [None]:
         shown = [axis for axis in axes if axis != cut]
-        stride = math.ceil(max(grid[axis] for axis in shown) / limits[len(shown) - 1])
-        index = tuple(slice(None, None, stride) if k in shown else centre[k] for k in range(len(grid)))
+        strides = {axis: slice(None, None, math.ceil(grid[axis] / limits[len(shown) - 1])) for axis in shown}
+        index = tuple(strides.get(axis, middle) for axis, middle in enumerate(centre))
         values = _load(data, index, attrs)
         keep = None if mask is None else _load(_on_grid(mask, grid), index, {})
         upward = False
@@ -106,7 +108,7 @@ def read(
                 keep = None if keep is None else keep.T
         samples = Samples.read(values, manifold, mask=keep)
         planes = np.where(samples.status == DATA, samples.planes.astype(np.float64), np.nan)
-        thinned = tuple(rulers[axis].part(slice(None, None, stride)) for axis in shown)
+        thinned = tuple(rulers[axis].part(strides[axis]) for axis in shown)
         place = "" if cut is None else f"{_dimension(data, cut) or f'axis {cut}'} at index {centre[cut]}"
         unit = str(attrs.get("units", ""))
         fields.append(

@@ -91,6 +91,8 @@ def show(
         picture.draw(panel, field)
         if field.place:
             panel.set_ylabel("")
+            for label in panel.get_yticklabels():  # long coordinates would reach into the next panel
+                label.set(rotation=90, va="center")
             panel.set_xlabel(field.place, size=SMALL + 1, **AS_TEXT)
     if key:
         picture.key(panels[-1])
@@ -127,7 +129,7 @@ def _side_by_side(fig: Figure | None, picture: Picture, triples: list[Triple]) -
     rest = Residual([triple[2] for triple in triples])
     shapes = [picture.shape(triple[0]) for triple in triples]
     width = _panel_size(triples[0][0], max(shapes))[0]
-    fig = _figure(fig, 3 * width + 2 * _KEY + 0.7, width * sum(shapes) + 0.5 * len(shapes) + 0.7)
+    fig = _figure(fig, 3 * width + 2 * _KEY + 0.7, width * sum(shapes) + 0.5 * len(shapes) + 0.85)
     panels = fig.subplots(len(shapes), 3, squeeze=False, height_ratios=shapes)
     for row, triple, shape in zip(panels, triples, shapes):
         for ax, drawer, field in zip(row, (picture, picture, rest), triple):
@@ -189,7 +191,7 @@ def gallery(
 ) -> Figure:
     """Draw several signals or images on one scale and with one key, each under its name in `arrays`.
 
-    Of volumes it shows the cut across the last axis. `fig` is an empty figure to draw in, and the other
+    Of volumes it shows the first of the three cuts. `fig` is an empty figure to draw in, and the other
     options are those of `show`.
     """
     if not isinstance(arrays, Mapping) or not arrays:

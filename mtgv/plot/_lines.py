@@ -54,7 +54,7 @@ class Lines(Picture):
         colors = (
             [INK] if len(series) == 1 else [*XYZ, "#e08a00", "#7b4fb0", "#0f9aa8", "0.2", "#8c564b", "0.6"]
         )
-        for values, color, name in zip(series, colors, self.names or [None] * len(series)):
+        for values, color, name in zip(series, colors, self.names or [""] * len(series)):
             draw_line(ax, field, values, jump=self.jump, color=color, label=name)
         frame_signal(ax, field, self.label)
 

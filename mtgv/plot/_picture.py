@@ -46,7 +46,7 @@ def height_ratio(field: Field) -> float:
     """That of an image, unless it would be a sliver."""
     height, width = (abs(np.subtract(*edges(r.positions))) * r.step for r in field.rulers)
     if field.rulers[0].is_index != field.rulers[1].is_index:  # the two have no common unit
-        height, width = field.valid.shape
+        return float(np.clip(np.divide(*field.valid.shape), 0.7, 1.4))
     return float(np.clip(height / width, 0.2, 3))
 
 
@@ -87,8 +87,8 @@ def frame_signal(ax: Axes, field: Field, label: str) -> None:
     ax.margins(x=0.005)
     ax.set_ylabel(label, size=SMALL + 1, **AS_TEXT)
     ax.tick_params(labelsize=SMALL, length=2)
-    ax.xaxis.get_offset_text().set_size(SMALL)
-    ax.yaxis.get_offset_text().set_size(SMALL)
+    ax.xaxis.get_offset_text().set_fontsize(SMALL)
+    ax.yaxis.get_offset_text().set_fontsize(SMALL)
     ax.spines[["top", "right"]].set_visible(False)
     if ruler.positions.dtype.kind == "M":
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
@@ -99,7 +99,7 @@ def frame_signal(ax: Axes, field: Field, label: str) -> None:
 
 def beside(ax: Axes, width: float, height: float | None = None, gap: float = 0.1) -> Axes:
     """New axes to the right of `ax`, measured in inches; by default as high as `ax`."""
-    inches = ax.figure.dpi_scale_trans + transforms.ScaledTranslation(1, 0.5, ax.transAxes)
+    inches = ax.figure.dpi_scale_trans + transforms.ScaledTranslation(1, 0.5, ax.transAxes)  # type: ignore[arg-type]
     if height is None:
         blend = transforms.blended_transform_factory(inches, ax.transAxes)
         key = ax.inset_axes((gap, 0, width, 1), transform=blend)
@@ -113,7 +113,7 @@ def beside(ax: Axes, width: float, height: float | None = None, gap: float = 0.1
 def color_bar(ax: Axes, scale: ScalarMappable, label: str, **style: Any) -> Any:
     bar = ax.figure.colorbar(scale, cax=beside(ax, 0.11), **style)
     bar.set_label(label, size=SMALL + 1, **AS_TEXT)
-    bar.ax.yaxis.get_offset_text().set_size(SMALL)
+    bar.ax.yaxis.get_offset_text().set_fontsize(SMALL)
     return bar
 
 
