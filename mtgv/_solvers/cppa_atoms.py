@@ -19,7 +19,6 @@ from ..simd._graph import Graph, Stream
 from ..simd._llvm import PITCH, ROWS, START, STOP
 from .problem import Problem
 
-_VECTOR_BYTES = 32
 # Atoms gathered at a time: whole vectors, and no power of two, which would crowd the cache's sets.
 _BATCH = 144
 # The columns of a job, which applies one compiled map to the anchors from BEGIN to END.
@@ -75,11 +74,7 @@ def _compiled(geometry: Geometry, term: Term | None, dtype: np.dtype) -> tuple[i
     outputs = list(itertools.chain(*points))
     for plane, value in enumerate(outputs):
         graph.store(Stream(1, plane), value)
-    return compile_loop(graph, _VECTOR_BYTES // dtype.itemsize), len(outputs), _operations(graph)
-
-
-def _operations(graph: Graph) -> int:
-    return sum(_operations(node.detail) if node.op == "call" else 1 for node in graph.live_nodes())
+    return compile_loop(graph), len(outputs), graph.operations()
 
 
 def colour_periods(term: Term) -> list[int]:
@@ -107,7 +102,7 @@ def colour_classes(term: Term, inside: np.ndarray) -> list[np.ndarray]:
     return [indices[colour][exists[colour]] for colour in colours]
 
 
-def _index_type(inside: np.ndarray) -> type:
+def _index_type(inside: np.ndarray) -> type[np.signedinteger]:
     return np.int32 if inside.size < 2**31 else np.int64
 
 
@@ -121,14 +116,8 @@ def plan_cycle(problem: Problem) -> Cycle:
         return [(field * size + i) * inside.size + shift for i in range(count)]
 
     measured = np.flatnonzero(problem.weights).astype(_index_type(inside))
-    kinds = [
-        (
-            _compiled(geometry, None, dtype),
-            1.0,
-            offsets(0) + offsets(model.fields, count=size + 1),
-            [measured],
-        )
-    ]
+    inputs = offsets(0) + offsets(model.fields, count=size + 1)
+    kinds = [(_compiled(geometry, None, dtype), 1.0, inputs, [measured])]
     for term, weight in zip(model.terms, problem.term_weights):
         inputs = [at for field, offset in term.slots for at in offsets(field, int(np.dot(offset, steps)))]
         kinds.append((_compiled(geometry, term, dtype), weight, inputs, colour_classes(term, inside)))
@@ -156,6 +145,7 @@ def apply_jobs(
     integers[START], integers[PITCH] = 0, _BATCH
     integers[ROWS], integers[ROWS + 1] = buffers[0].ctypes.data, buffers[1].ctypes.data
     addresses = np.int64(integers.ctypes.data), np.int64(parameter.ctypes.data)
+    index = np.uint64  # spares the test for negative indices
     for step in lambdas:
         for job in range(len(jobs)):
             parameter[0] = step * weights[job]
@@ -164,15 +154,11 @@ def apply_jobs(
                 for plane in range(jobs[job, INPUTS]):
                     offset = jobs[job, OFFSETS + plane]
                     for k in range(count):
-                        buffers[0, plane, np.uint64(k)] = state[
-                            np.uint64(anchors[np.uint64(begin + k)] + offset)
-                        ]
+                        buffers[0, plane, index(k)] = state[index(anchors[index(begin + k)] + offset)]
                 call_loop(jobs[job, LOOP], addresses[0], addresses[1], 0)  # type: ignore[call-arg]
                 for plane in range(jobs[job, OUTPUTS]):
                     offset = jobs[job, OFFSETS + plane]
                     for k in range(count):
-                        state[np.uint64(anchors[np.uint64(begin + k)] + offset)] = buffers[
-                            1, plane, np.uint64(k)
-                        ]
+                        state[index(anchors[index(begin + k)] + offset)] = buffers[1, plane, index(k)]
     # Only its address is in use above, and Numba would free an array after its last mention.
     parameter[0] = 0

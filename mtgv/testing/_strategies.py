@@ -34,12 +34,12 @@ class Space:
         self.manifold = manifold = look_up(manifold)
         if isinstance(manifold, UserManifold):
             geometry = manifold.geometry(())
-            if np.shape(geometry.origin) != (geometry.size,):
+            if geometry.origin is None or np.shape(geometry.origin) != (geometry.size,):
                 raise ValueError(
                     f"to draw points of {str(manifold)!r}, set the attribute `origin` of "
                     f"{type(geometry).__name__} to the {geometry.size} coordinates of any one of them"
                 )
-            usual = [(geometry.size,)]
+            usual: list[Shape] = [(geometry.size,)]
         else:
             usual = [s for s in _USUAL_POINT_SHAPES if len(s) == manifold.point_ndim and manifold._fits(s)]
         self.point_shape = usual[0] if point_shape is None else tuple(point_shape)

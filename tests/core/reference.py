@@ -27,14 +27,15 @@ class Objective:
             np.ones(len(self.grid)) if self.spacing is None else np.divide(self.spacing, min(self.spacing))
         )
 
-    def midpoint(self, a, b):
-        return self.space.exp(a, self.space.log(a, b) / 2)
+    def to_middle(self, x, a, b):
+        """From x to the middle of a and b. The circle has two, and the nearer one counts."""
+        return min((self.space.log(x, middle) for middle in self.space.midpoints(a, b)), key=np.linalg.norm)
 
     def moved(self, u, y, to):
         """The end point of the tangent tuple [u, y], once it is based at `to`."""
         space = self.space
         if self.model == "tgv":
-            return space.exp(u, 2 * space.log(u, self.midpoint(to, y)))
+            return space.exp(u, 2 * self.to_middle(u, to, y))
         return space.exp(to, space.transport(u, to, space.log(u, y)))
 
     def difference(self, x, y, u, v):
@@ -76,10 +77,10 @@ class Objective:
             if pair := points(0, steps[k]):
                 first.append(log(*pair) / h[k])
             if line := points(0, -steps[k], steps[k]):
-                second.append(2 * log(line[0], self.midpoint(*line[1:])) / h[k] ** 2)
+                second.append(2 * self.to_middle(*line) / h[k] ** 2)
         for a, b in combinations(axes, 2):
             if cell := points(0, steps[a] + steps[b], steps[a], steps[b]):
-                mixed = 2 * log(self.midpoint(*cell[:2]), self.midpoint(*cell[2:]))
+                mixed = 2 * self.to_middle(self.space.midpoints(*cell[:2])[0], *cell[2:])
                 second.append(2 ** (1 - 1 / self.p) * mixed / (h[a] * h[b]))
         return first * (self.model != "tv2"), second * (self.model != "tv")
 

@@ -34,6 +34,9 @@ class Flat:
         turn = ortho_group.rvs(self.shape[0], random_state=rng) if self.shape else -1.0
         return lambda points: np.dot(points, turn) + shift
 
+    def midpoints(self, a, b):
+        return [self.exp(a, self.log(a, b) / 2)]
+
     def distance(self, x, y):
         return np.linalg.norm(self.log(x, y))
 
@@ -60,6 +63,9 @@ class Circle(Flat):
 
     def log(self, x, y):
         return wrap(y - x)
+
+    def midpoints(self, a, b):
+        return [wrap((a + b) / 2), wrap((a + b) / 2 + np.pi)]
 
     def isometry(self, rng):
         shift, sign = rng.uniform(-np.pi, np.pi), rng.choice([-1, 1])

@@ -3,6 +3,7 @@ import pytest
 
 import mtgv
 
+from .reference import Objective
 from .spaces import SPACES, wrap
 
 
@@ -109,9 +110,18 @@ def test_a_wedge_of_complex_zeros(rng):
 
 
 @pytest.mark.parametrize("slope", [0.1, 1.6, 3.0])
-@pytest.mark.parametrize("model", ["tgv", "tgv-pt"])
+@pytest.mark.parametrize("model", ["tgv", "tgv-pt", "tv2"])
 def test_fringes_of_any_density_come_back_unchanged(model, slope):
     fringes = wrap(np.add.outer(slope * np.arange(20), -0.7 * np.arange(23)))
     solution = mtgv.solve(fringes, "circle", r=0.3, model=model)
     assert solution.energy < 1e-9
     assert np.abs(wrap(solution.u - fringes)).max() < 1e-9
+
+
+@pytest.mark.parametrize("model", ["tgv", "tgv-pt", "tv", "tv2", "tv+tv2"])
+def test_phase_without_any_signal(model, rng):
+    noise = rng.uniform(-np.pi, np.pi, (14, 15))
+    solution = mtgv.solve(noise, "circle", r=0.3, model=model)
+    objective = Objective(SPACES["circle"], noise, solution.alpha1, solution.alpha0, model)
+    assert solution.converged
+    assert solution.energy == pytest.approx(objective.energy(solution.u, solution.y), rel=1e-9)

@@ -96,3 +96,13 @@ def test_the_functional_scales(grid, scale, rng):
     u = ramps(grid, 1, rng)
     found = mtgv.tgv(scale * u[..., 0], "euclidean", tol=1e-6) / scale
     assert found == pytest.approx(convex.value(u, 1, 7 / 3), rel=1e-5)
+
+
+@pytest.mark.parametrize("hole", [np.s_[:, 20:], np.s_[8:32, 8:32]], ids=["at the border", "inside"])
+def test_converged_means_the_same_with_large_holes(hole, rng):
+    rows, columns = np.indices((40, 40))
+    data, weights = np.sin(rows / 9) + np.cos(columns / 7) + rng.normal(0, 0.2, (40, 40)), np.ones((40, 40))
+    weights[hole] = 0
+    solution = mtgv.solve(data, "euclidean", weights=weights)
+    _, energy = convex.minimiser(data[..., None], solution.alpha1, solution.alpha0, weights=weights)
+    assert solution.energy / energy - 1 < 5e-3

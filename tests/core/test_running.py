@@ -137,3 +137,21 @@ def test_a_solve_that_cannot_fit_is_refused_before_it_allocates(function, manifo
         assert tracemalloc.get_traced_memory()[1] < 1e7
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("name", "manifold"),
+    [("phase_signal", "circle"), ("wind_series", "circle:degrees"), ("sphere_signal", "sphere")],
+)
+def test_noise_free_signals_converge_and_are_kept(name, manifold, dtype):
+    clean = getattr(mtgv.datasets, name)().astype(dtype)
+    solution = mtgv.solve(clean, manifold)
+    assert solution.converged
+    assert mtgv.distance(solution.u, clean, manifold).max() < 1e-3
+
+
+@pytest.mark.parametrize("sigma", [0.03, 0.1])
+def test_nearly_opposite_neighbours_do_not_prevent_convergence(sigma, rng):
+    flipped = np.where(np.tri(20, dtype=bool)[..., None], -1, 1) * mtgv.datasets.sphere_image((20, 20))
+    assert mtgv.solve(mtgv.noise.tangent_gaussian(flipped, "sphere", sigma, seed=rng), "sphere").converged
