@@ -61,10 +61,14 @@ def _bounding_box(inside: np.ndarray) -> tuple[slice, ...]:
     return tuple(slice(span[0], span[-1] + 1) for span in spans)
 
 
-def pose(samples: Samples, inside: np.ndarray, plan: Plan, dtype: np.dtype) -> tuple[Problem, float]:
+def pose(
+    samples: Samples, inside: np.ndarray, plan: Plan, dtype: np.dtype, fixed: bool = False
+) -> tuple[Problem, float]:
     """The problem for stacked samples, and the factor by which its energy is too small."""
     # Steps are made for weights near 1. A power of four is exact, and the same for similar arrays.
-    scale = 4.0 ** round(math.log(plan.weight, 4))
+    # Where u is fixed the weights play no part, and the steps are made for r near the noise.
+    unit = 3 * plan.r / (plan.roughness or plan.slope or plan.r) if fixed else plan.weight
+    scale = 4.0 ** round(math.log(unit, 4))
     options, geometry, known = plan.options, samples.geometry, samples.known & inside
     complete = known.all()
     points = samples.planes if complete else samples.planes[:, known]
@@ -73,11 +77,13 @@ def pose(samples: Samples, inside: np.ndarray, plan: Plan, dtype: np.dtype) -> t
     if not complete:
         data[:, ~known] = points[:, :1]
         fill_holes(geometry, data, known, inside & ~known)
-    weights = (samples.weights / scale).astype(precision, copy=False) * known
+    weights = (samples.weights / (1 if fixed else scale)).astype(precision, copy=False) * known
     alpha1, alpha0 = (alpha / scale for alpha in plan.alphas)
     model = Model(options.model, len(options.coupled), options.p)
     scales = plan.slope, plan.roughness
-    return Problem(geometry, model, data, weights, inside, alpha1, alpha0, options.spacing, *scales), scale
+    return Problem(
+        geometry, model, data, weights, inside, alpha1, alpha0, options.spacing, *scales, fixed
+    ), scale
 
 
 @contextlib.contextmanager
@@ -119,9 +125,9 @@ def execute(
     outcome, scale = Outcome([], 0.0, 0, options.tol > 0), 1.0
     if inside.any():
         box = _bounding_box(inside)
-        problem, scale = pose(stacked.crop(box), inside[box], plan, dtype)
+        problem, scale = pose(stacked.crop(box), inside[box], plan, dtype, fixed)
         with _run(options, report) as run:
-            outcome = SOLVERS[options.solver](replace(problem, fixed=fixed), run)
+            outcome = SOLVERS[options.solver](problem, run)
 
     def as_array(field: int) -> np.ndarray:
         if not outcome.points:

@@ -68,11 +68,13 @@ def solve(data: Any, manifold: str | Manifold, **options: Any) -> Solution:
     alpha1, alpha0 : float, optional
         The weights of the first-order and second-order terms, in place of `r` and `s`.
     model : {"tgv", "tgv-pt", "tv", "tv2", "tv+tv2"}, default "tgv"
-        TGV by Schild's ladder or by parallel transport, or a baseline. For "tv" and "tv2", `r` is the one weight.
+        TGV by Schild's ladder or by parallel transport, or a baseline. For "tv" and "tv2", `r` is the one
+        weight.
     p : {1, 2}, default 1
         The pointwise norm; 2 is isotropic.
     weights : array_like, optional
-        Each sample's factor in the data term, broadcast to the grid. A sample of weight 0 or NaN is inpainted.
+        Each sample's factor in the data term, broadcast to the grid. A sample of weight 0 or NaN is
+        inpainted.
     mask : array_like of bool, optional
         False cuts a sample out of the grid; it comes back as it was.
     inpaint : bool, default False
@@ -87,7 +89,8 @@ def solve(data: Any, manifold: str | Manifold, **options: Any) -> Solution:
         Stop once the energy is estimated to be within this fraction of its limit: by default 1e-3, and 1e-6
         for signals. With 0, the default for "cppa", exactly `max_iter` iterations are run.
     max_iter : int, optional
-        By default 20 000; 200 000 for signals; for "cppa" 1000, and 100 000 for signals. Reaching it with ``tol > 0`` warns.
+        By default 20 000; 200 000 for signals; for "cppa" 1000, and 100 000 for signals. Reaching it with
+        ``tol > 0`` warns.
     workers : int, default all usable cores
         The number of threads. The result does not depend on it.
     halo : int, optional
@@ -110,14 +113,15 @@ def tgv(u: Any, manifold: str | Manifold, **model_options: Any) -> float:
     u : array_like
     manifold : str or Manifold
     **model_options
-        As for `mtgv.solve`, except that `r` defaults to 1 and `tol` to 1e-6. Samples without data are cut out.
+        As for `mtgv.solve`, except that `r` defaults to 1, and `tol` to 1e-5 for images and volumes.
+        Samples without data are cut out.
     """
     for name in {"weights", "inpaint", "solver"} & set(model_options):
         raise TypeError(f"tgv has no data term and no choice of solver, so it takes no option {name!r}")
     if not {"r", "alpha1", "alpha0"} & set(model_options):
         model_options["r"] = 1.0
-    model_options = {"tol": 1e-6, "max_iter": 200_000} | model_options
-    u, samples, _ = prepare(u, manifold, model_options)
-    model_options["mask"] = samples.known
+    u, samples, options = prepare(u, manifold, model_options)
+    effort = {"tol": min(options.tol, 1e-5), "max_iter": 200_000}
+    model_options = effort | model_options | {"mask": samples.known}
     u = u.astype(np.result_type(u.dtype, np.float64))
     return solve_in_memory(u, manifold, model_options, fixed=True)[0].solution.energy

@@ -1,6 +1,7 @@
 """All that is automatic, settled once per array from its windows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +41,11 @@ class Plan:
 
 
 def clipping_threshold(windows: list[Window]) -> float:
-    parts = [w.samples.manifold._flatness(w.samples.planes[:, w.samples.known]) for w in windows]
-    known = [part for part in parts if part is not None]
-    return min(_CLIPPED, _CLIPPED_AMONG_PEERS * float(np.median(np.concatenate(known)))) if known else 0.0
+    if not windows or windows[0].samples.manifold._flatness(windows[0].samples.planes[:, :0]) is None:
+        return 0.0
+    points = np.hstack([window.samples.planes[:, window.samples.known] for window in windows])
+    flatness: Any = windows[0].samples.manifold._flatness(points)
+    return min(_CLIPPED, _CLIPPED_AMONG_PEERS * float(np.median(flatness)))
 
 
 def sound_samples(windows: list[Window]) -> list[Samples]:

@@ -41,7 +41,12 @@ class Samples:
     @property
     def known(self) -> np.ndarray:
         """The samples in the data term."""
-        return (self.status == DATA) & (self.weights > 0)
+        uniform = self.weights.size and not any(self.weights.strides)  # then one comparison will do
+        return (
+            self.status == DATA
+            if uniform and self.weights.flat[0] > 0
+            else (self.status == DATA) & (self.weights > 0)
+        )
 
     def crop(self, box: tuple[slice, ...]) -> Samples:
         planes, status, weights = self.planes[(slice(None), *box)], self.status[box], self.weights[box]
@@ -97,7 +102,8 @@ def _in_short_gap(status: np.ndarray, axis: int) -> np.ndarray:
 
 def stack(array: np.ndarray, axes: tuple[int, ...], first: int = 0) -> np.ndarray:
     """Reshape the grid, which begins at the axis `first`, to (batch, *axes)."""
-    moved = np.moveaxis(array, [first + axis for axis in axes], range(-len(axes), 0))
+    last = [first + axis for axis in axes]
+    moved = array.transpose([axis for axis in range(array.ndim) if axis not in last] + last)
     return moved.reshape(
         *moved.shape[:first], math.prod(moved.shape[first : -len(axes)]), *moved.shape[-len(axes) :]
     )

@@ -5,9 +5,9 @@ hash of their position. The best cells of the tiles' best cells are therefore th
 however it is chunked.
 """
 
-import copy
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,9 +69,8 @@ def pick_windows(
 
 def _detached(samples: Samples) -> Samples:
     """A copy, since a view would keep a whole tile alive."""
-    return copy.deepcopy(
-        samples, {id(samples.manifold): samples.manifold, id(samples.geometry): samples.geometry}
-    )
+    planes, status, weights = samples.planes.copy(), samples.status.copy(), samples.weights.copy()
+    return replace(samples, planes=planes, status=status, weights=weights)
 
 
 def merge_windows(parts: Iterable[list[Window]]) -> list[Window]:

@@ -9,6 +9,8 @@ from ..simd import Vector
 from .base import MAX_COMPONENTS, Manifold
 from .geometry import Geometry
 
+_LARGEST = 1e100
+
 
 @dataclass(frozen=True)
 class FlatGeometry(Geometry):
@@ -52,6 +54,10 @@ class Euclidean(Manifold):
         return f"'euclidean' for scalars, 'euclidean:vectors' for vectors of 1 to {MAX_COMPONENTS} components"
 
     def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if points.size and float(max(points.max(), -points.min())) > _LARGEST:
+            raise ValueError(
+                f"values beyond {_LARGEST:g} would overflow; rescale them, or mark a fill value as NaN"
+            )
         return (points.T if self.layout else points[None]).copy(), empty
 
     def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A first guess for the samples without data."""
+"""A first guess for the samples without data. Grids are (batch, *coupled axes), and positions index them."""
 
 import numpy as np
 
@@ -6,64 +6,125 @@ from .._manifolds import Geometry
 from ..simd import Vector
 
 _LAYERS = 64
-_STRAIGHT = 0.05  # how far two consecutive steps may differ, relative to their length, to be continued
+_STRAIGHT = 0.02  # how far consecutive steps may differ, relative to their length, to be continued
+_EVIDENCE = 6  # the most samples of a line that are tested, so that noise is not straight by chance
+_CORNERS = 4  # how often interpolation may turn into another axis
+_CHUNK = 1 << 14
+
+
+class _Votes:
+    """Running weighted means of points."""
+
+    def __init__(self, geometry: Geometry, count: int) -> None:
+        self._geometry = geometry
+        self.points, self.weights = np.empty((geometry.size, count)), np.zeros(count)
+
+    def add(self, chosen: np.ndarray, guess: Vector, weight: np.ndarray | float) -> None:
+        so_far = Vector(np.where(self.weights[chosen] > 0, self.points[:, chosen], guess))
+        self.weights[chosen] += weight
+        self.points[:, chosen] = _between(self._geometry, so_far, guess, weight / self.weights[chosen])
+
+
+def _between(geometry: Geometry, a: Vector, b: Vector, share: np.ndarray | float) -> Vector:
+    return geometry.exp(a, geometry.log(a, b) * share)
+
+
+class _Filler:
+    def __init__(self, geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes: np.ndarray) -> None:
+        self.geometry, self.planes, self.known, self.holes = geometry, planes, known.copy(), holes.copy()
+        units = np.eye(known.ndim, dtype=int)[1:, :, None]
+        self.moves = [sign * unit for unit in units for sign in (-1, 1)]
+
+    def points(self, positions: np.ndarray) -> Vector:
+        return Vector(self.planes[(slice(None), *positions)].astype(np.float64))
+
+    def write(self, positions: np.ndarray, votes: _Votes) -> np.ndarray:
+        """Store the guesses that got a vote, and return their positions."""
+        filled = positions[:, votes.weights > 0]
+        self.planes[(slice(None), *filled)] = votes.points[:, votes.weights > 0]
+        return filled
+
+    def settle(self, filled: np.ndarray) -> None:
+        self.known[tuple(filled)], self.holes[tuple(filled)] = True, False
+
+    def continue_geodesics(self) -> None:
+        """Grow, layer by layer, each line of samples that runs along a geodesic. Such data are filled exactly."""
+        front = np.array(np.nonzero(self.holes))
+        for _ in range(_LAYERS):
+            filled = np.hstack([self.write(part, self._continued(part)) for part in _chunks(front)])
+            self.settle(filled)
+            beyond = np.hstack([filled + k * move for move in self.moves for k in (1, 2, 3)])
+            beyond = np.ravel_multi_index(tuple(beyond[:, _holds(self.holes, beyond)]), self.holes.shape)
+            front = np.array(np.unravel_index(np.unique(beyond), self.holes.shape))
+            if not front.size:
+                return
+
+    def _continued(self, front: np.ndarray) -> _Votes:
+        geometry, votes = self.geometry, _Votes(self.geometry, front.shape[1])
+        for move in self.moves:
+            chosen = np.arange(front.shape[1])
+            for k in (1, 2, 3):
+                chosen = chosen[_holds(self.known, front[:, chosen] + k * move)]
+            testing = chosen
+            for k in range(3, _EVIDENCE + 1):
+                testing = testing[_holds(self.known, front[:, testing] + k * move)]
+                near, middle, far = (self.points(front[:, testing] + j * move) for j in (k - 2, k - 1, k))
+                forward = geometry.log(middle, near)
+                bent = (forward + geometry.log(middle, far)).norm() > _STRAIGHT * forward.norm()
+                chosen, testing = np.setdiff1d(chosen, testing[bent], assume_unique=True), testing[~bent]
+            near, middle = (self.points(front[:, chosen] + k * move) for k in (1, 2))
+            votes.add(chosen, _between(geometry, near, middle, -1.0), 1.0)
+        return votes
+
+    def interpolate(self) -> None:
+        """Join the known samples at both ends of each run of holes, and trust the shorter runs more."""
+        positions = np.array(np.nonzero(self.holes))
+        distances = [self._run_lengths(axis, sign) for axis in range(1, self.holes.ndim) for sign in (-1, 1)]
+        parts = zip(_chunks(positions), _chunks(np.array(distances)))
+        self.settle(np.hstack([self.write(part, self._interpolated(part, far)) for part, far in parts]))
+
+    def _run_lengths(self, axis: int, sign: int) -> np.ndarray:
+        """From each hole, the number of moves to the first sample that is none."""
+        holes = np.flip(self.holes, axis) if sign > 0 else self.holes
+        index = np.arange(holes.shape[axis], dtype=np.int32).reshape(-1, *[1] * (holes.ndim - 1 - axis))
+        lengths = index - np.maximum.accumulate(np.where(holes, -1, index), axis)
+        return (np.flip(lengths, axis) if sign > 0 else lengths)[self.holes]
+
+    def _interpolated(self, positions: np.ndarray, distances: np.ndarray) -> _Votes:
+        votes = _Votes(self.geometry, positions.shape[1])
+        for k in range(0, len(self.moves), 2):
+            first, last = (positions + self.moves[j] * distances[j] for j in (k, k + 1))
+            has_first, has_last = _holds(self.known, first), _holds(self.known, last)
+            chosen = np.flatnonzero(has_first | has_last)
+            ends = np.where(has_first, first, last)[:, chosen], np.where(has_last, last, first)[:, chosen]
+            span = (distances[k] * has_first + distances[k + 1] * has_last)[chosen].astype(np.float64)
+            share = (distances[k] * has_first)[chosen] / span
+            guess = _between(self.geometry, self.points(ends[0]), self.points(ends[1]), share)
+            votes.add(chosen, guess, np.where((has_first & has_last)[chosen], 1, 1e-6) / span**2)
+        return votes
+
+    def copy_nearest(self) -> None:
+        from scipy.ndimage import distance_transform_edt
+
+        planes, holes = self.planes, self.holes
+        for member in np.flatnonzero(holes.reshape(len(holes), -1).any(axis=1)):
+            nearest = distance_transform_edt(~self.known[member], return_distances=False, return_indices=True)
+            planes[:, member, holes[member]] = planes[(slice(None), member, *nearest[:, holes[member]])]
 
 
 def fill_holes(geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes: np.ndarray) -> None:
-    """Grow the `known` samples of `planes` into the `holes`, layer by layer.
+    """Overwrite the `holes` of `planes` with guesses from the `known` samples."""
+    filler = _Filler(geometry, planes, known, holes)
+    for method in [filler.continue_geodesics, *[filler.interpolate] * _CORNERS, filler.copy_nearest]:
+        if filler.holes.any():
+            method()
 
-    A line of samples that runs along a geodesic is continued, so geodesic data are filled exactly.
-    """
-    known, holes = known.copy(), holes.copy()
-    moves = [
-        sign * np.eye(known.ndim, dtype=int)[axis, :, None]
-        for axis in range(1, known.ndim)
-        for sign in (-1, 1)
-    ]
-    front = np.array(np.nonzero(holes))
-    for _ in range(_LAYERS):
-        front = front[:, np.any([_holds(known, front + move) for move in moves], axis=0)]
-        if not front.size:
-            break
-        for begin in range(0, front.shape[1], 1 << 14):
-            part = front[:, begin : begin + (1 << 14)]
-            planes[(slice(None), *part)] = _predict(geometry, planes, known, part, moves)
-        known[tuple(front)], holes[tuple(front)] = True, False
-        beyond = np.hstack([front + move for move in moves])
-        beyond = np.unique(np.ravel_multi_index(tuple(beyond[:, _holds(holes, beyond)]), holes.shape))
-        front = np.array(np.unravel_index(beyond, holes.shape))
-    if holes.any():
-        from scipy.ndimage import distance_transform_edt
 
-        for member in np.flatnonzero(holes.reshape(len(holes), -1).any(axis=1)):
-            nearest = distance_transform_edt(~known[member], return_distances=False, return_indices=True)
-            planes[:, member, holes[member]] = planes[(slice(None), member, *nearest[:, holes[member]])]
+def _chunks(columns: np.ndarray) -> list[np.ndarray]:
+    return [columns[:, begin : begin + _CHUNK] for begin in range(0, columns.shape[1], _CHUNK)]
 
 
 def _holds(flags: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """`flags` at these positions, and False beyond the grid."""
     clipped = np.clip(positions, 0, np.array(flags.shape)[:, None] - 1)
     return flags[tuple(clipped)] & (clipped == positions).all(axis=0)
-
-
-def _predict(
-    geometry: Geometry, planes: np.ndarray, known: np.ndarray, front: np.ndarray, moves: list[np.ndarray]
-) -> np.ndarray:
-    """The mean of what each known neighbour suggests. Continued lines outvote plain copies."""
-    mean = np.empty((len(planes), front.shape[1]))
-    votes = np.zeros(front.shape[1])
-    for move in moves:
-        chosen = np.flatnonzero(_holds(known, front + move))
-        line = [front[:, chosen] + k * move for k in (1, 2, 3)]
-        complete = _holds(known, line[1]) & _holds(known, line[2])
-        near, middle, far = (
-            Vector(planes[(slice(None), *np.where(complete, at, line[0]))].astype(np.float64)) for at in line
-        )
-        forward = geometry.log(middle, near)
-        straight = complete & ((forward + geometry.log(middle, far)).norm() <= _STRAIGHT * forward.norm())
-        guess = geometry.exp(near, geometry.log(near, middle) * (-1.0 * straight))
-        vote = np.where(straight, 1.0, 1e-9)
-        so_far = Vector(np.where(votes[chosen] > 0, mean[:, chosen], guess))
-        votes[chosen] += vote
-        mean[:, chosen] = geometry.exp(so_far, geometry.log(so_far, guess) * (vote / votes[chosen]))
-    return mean

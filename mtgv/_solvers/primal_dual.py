@@ -23,6 +23,8 @@ def solve(problem: Problem, run: Run) -> Outcome:
         points = starting_points(problem, mapper)
         grid = loaded_grid(problem, points, run.workers, mapper)
         stopping, weights = Stopping(problem, run), step_table(problem)
+        if problem.fixed and problem.model.fields == 1:  # nothing can move
+            return Outcome(points, float(grid.measure(weights)[0]), 0, True)
         done, converged = 0, False
         while done < run.max_iter and not converged:
             leg = stopping.next_leg(done)

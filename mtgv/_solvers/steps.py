@@ -51,7 +51,9 @@ def _looseness(problem: Problem) -> float:
 
     Rounding to a power of 4 gives similar arrays the very same steps.
     """
-    return 4.0 ** round(math.log(max(problem.roughness / (3 * problem.strength), 1 / 16), 4))
+    return 4.0 ** round(
+        math.log(max((problem.roughness or problem.slope) / (3 * problem.strength), 1 / 16), 4)
+    )
 
 
 def _primal_steps(problem: Problem, iterations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,7 @@ class Stopping:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self._run = run
-        self._history: list[tuple[int, float, float]] = []  # iterations, energy minus slack, excess
+        self._history: list[tuple[int, float, float]] = []  # iterations, energy minus slack, gap
         self._quenched = 0, math.inf  # iterations and energy at the end of the last quench
         self._excess = self._slack = math.inf  # in units of what is allowed
         self._heat = 1.0
@@ -54,9 +54,9 @@ class Stopping:
         if not self._run.tol:
             return Leg(done, min(done + _LONGEST_LEG, self._run.max_iter))
         if done >= max(100, 1.5 * self._quenched[0]):
-            before = min(excess for k, _, excess in self._history if k <= done / 2)
+            before, now = min(gap for k, _, gap in self._history if k <= done / 2), self._history[-1][2]
             duals_lag = self._slack / self._excess
-            stalled = done >= _PATIENCE and self._excess > before / (2 if duals_lag > 0.75 else 1.5)
+            stalled = done >= _PATIENCE and now > before / (2 if duals_lag > 0.75 else 1.5)
             if stalled and duals_lag > 0.25:
                 self._heat /= _COOLING
             if stalled or self._excess <= _QUENCH_GAIN / done:
@@ -77,7 +77,7 @@ class Stopping:
         allowed = max(self._run.tol * max(energy, self._least), self._noise)
         self._excess = min(abs(slack) + drift, energy) / allowed if energy else 0.0
         self._slack = abs(slack) / allowed if energy else 0.0
-        self._history.append((done, level, self._excess))
+        self._history.append((done, level, self._excess * allowed))
         if quenched:
             change, self._quenched = abs(self._quenched[1] - energy), (done, energy)
             if 2 * change <= allowed:

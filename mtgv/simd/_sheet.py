@@ -41,6 +41,7 @@ class Sheet:
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
         self._padded, self._dtype = (shape[0], *(length + 1 for length in shape[1:])), dtype
+        self._strides = [math.prod(self._padded[k + 1 :]) * dtype.itemsize for k in range(len(shape))]
         lanes = lanes_of(dtype)
         self._length, self._margin = (
             -(-math.prod(self._padded[first:]) // lanes) * lanes for first in (0, 2)
@@ -65,8 +66,7 @@ class Sheet:
 
     def shifted(self, field: Field, axis: int, step: int) -> Field:
         """What each sample's successor (`step` 1) or predecessor (-1) holds. `axis` counts from the end."""
-        stride = math.prod(self._padded[len(self._padded) + axis + 1 :])
-        return Field(field.planes, field.address + step * stride * self._dtype.itemsize)
+        return Field(field.planes, field.address + step * self._strides[axis])
 
     def map(self, function: Filter, *fields: Field) -> Field:
         """Apply `function`, which takes one `Vector` per field, to every sample."""
