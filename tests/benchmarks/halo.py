@@ -24,7 +24,7 @@ def cases():
     def noisy(clean, manifold, sigma):
         return mtgv.noise.tangent_gaussian(clean, manifold, sigma, seed=0).astype(np.float32)
 
-    yield "phase signal", "circle", noisy(datasets.phase_signal(8192), "circle", 0.3), 2048
+    yield "phase signal", "circle", noisy(datasets.phase_signal(32768), "circle", 0.3), 8192
     yield "fringes", "circle", noisy(datasets.interferogram((384, 384)), "circle", 0.5), 128
     if (folder := os.environ.get("MTGV_DATA")) and (path := Path(folder, "insar/vesuvius.npy")).exists():
         yield "Vesuvius", "circle", np.load(path).astype(np.float32), 128
