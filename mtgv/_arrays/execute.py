@@ -88,7 +88,7 @@ def pose(
 
 @contextlib.contextmanager
 def _run(options: Options, report: Report | None) -> Iterator[Run]:
-    run = Run(options.tol, options.max_iter, options.workers)
+    run = Run(options.tol, options.max_iter, options.workers, lenient=options.default_tol)
     if report or not options.progress:
         yield replace(run, report=report) if report else run
         return

@@ -87,7 +87,8 @@ def solve(data: Any, manifold: str | Manifold, **options: Any) -> Solution:
         "cppa" is the paper's algorithm, which is far slower.
     tol : float, optional
         Stop once the energy is estimated to be within this fraction of its limit: by default 1e-3, and 1e-6
-        for signals. With 0, the default for "cppa", exactly `max_iter` iterations are run.
+        for signals, which loosens to 1e-3 if they have holes and take over 10 000 iterations.
+        With 0, the default for "cppa", exactly `max_iter` iterations are run.
     max_iter : int, optional
         By default 20 000; 200 000 for signals; for "cppa" 1000, and 100 000 for signals. Reaching it with
         ``tol > 0`` warns.

@@ -40,6 +40,7 @@ class Options:
     spacing: tuple[float, ...]
     solver: str
     tol: float
+    default_tol: bool
     max_iter: int
     workers: int
     halo: int | None
@@ -77,6 +78,7 @@ class Options:
             spacing=tuple(spacing[axis] for axis in coupled),
             solver=solver,
             tol=_number("tol", given.get("tol", tol), zero=True),
+            default_tol="tol" not in given,
             max_iter=_count("max_iter", given.get("max_iter", max_iter), 1),
             workers=_count("workers", given["workers"], 1) if "workers" in given else usable_cores(),
             halo=_count("halo", given["halo"], 0) if "halo" in given else None,
@@ -165,7 +167,8 @@ def _axes(value: Any, grid: tuple[int, ...]) -> tuple[int, ...]:
     axes = [_count("each of axes", axis, -len(grid)) for axis in (value if np.ndim(value) else [value])]
     if any(axis >= len(grid) for axis in axes):
         raise ValueError(
-            f"axes={value} is out of range: the grid {grid} has {len(grid)} axes, and a point's own do not count"
+            f"axes={value} is out of range: the grid {grid} has {len(grid)} axes, "
+            "and a point's own do not count"
         )
     axes = [axis % len(grid) for axis in axes]
     if not 1 <= len(axes) <= 3 or len(set(axes)) < len(axes):

@@ -48,7 +48,7 @@ class _Filler:
         self.known[tuple(filled)], self.holes[tuple(filled)] = True, False
 
     def continue_geodesics(self) -> None:
-        """Grow, layer by layer, each line of samples that runs along a geodesic. Such data are filled exactly."""
+        """Grow, layer by layer, each line that runs along a geodesic. Such data are filled exactly."""
         front = np.array(np.nonzero(self.holes))
         for _ in range(_LAYERS):
             filled = np.hstack([self.write(part, self._continued(part)) for part in _chunks(front)])

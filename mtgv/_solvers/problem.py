@@ -49,12 +49,16 @@ class Problem:
 
 @dataclass(frozen=True)
 class Run:
-    """How long to iterate, on how many threads, and whom to tell the iterations done and expected."""
+    """How long to iterate, on how many threads, and whom to tell the iterations done and expected.
+
+    `lenient` lets a tight `tol` loosen in a long run on data with holes, whose insides settle very slowly.
+    """
 
     tol: float
     max_iter: int
     workers: int
     report: Report = lambda done, expected: None
+    lenient: bool = False
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ _QUENCH_GAIN = (
 )
 _LONGEST_LEG = 1000  # where nothing is checked
 _COOLING = 3  # the factor by which each stall shortens the steps for good
+_LOOSEN_FROM, _LOOSEST = 10_000, 1e-3  # iterations, and the tol of images
 _PATIENCE = 400  # iterations before a run can count as stalled
 
 
@@ -36,11 +37,16 @@ class Stopping:
         self._quenched = 0, math.inf  # iterations and energy at the end of the last quench
         self._excess = self._slack = math.inf  # in units of what is allowed
         self._heat = 1.0
+        self._lenient = run.lenient and run.tol < _LOOSEST and not problem.weights[problem.inside].all()
         samples = np.count_nonzero(problem.inside)
         rounding = np.finfo(problem.data.dtype).eps * problem.geometry._rounding_scale(problem.data)
         # An energy that tends to 0 has no relative error: measure it against rounding and the data's slope.
         self._noise = 4 * samples * sum(problem.term_weights) * float(rounding)
         self._least = samples * problem.strength * problem.slope * 1e-3
+
+    def _tol(self, done: int) -> float:
+        loosened = min(self._run.tol * (done / _LOOSEN_FROM) ** 3, _LOOSEST) if self._lenient else 0.0
+        return max(self._run.tol, loosened)
 
     def _later(self, done: int, growth: float) -> int:
         return min(max(done + _ROUND, round(done * growth / _ROUND) * _ROUND), self._run.max_iter)
@@ -74,7 +80,7 @@ class Stopping:
             # points show no drift, so a fall just before still counts.
             earlier, before = (value for _, value, _ in self._history[-2:])
             drift = max(0.75 * abs(level - before), earlier - before)
-        allowed = max(self._run.tol * max(energy, self._least), self._noise)
+        allowed = max(self._tol(done) * max(energy, self._least), self._noise)
         self._excess = min(abs(slack) + drift, energy) / allowed if energy else 0.0
         self._slack = abs(slack) / allowed if energy else 0.0
         self._history.append((done, level, self._excess * allowed))
