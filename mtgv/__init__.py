@@ -1,7 +1,7 @@
 """Total generalized variation denoising of phase, directions, tensors and rotations."""
 
-import importlib
-from types import ModuleType
+import importlib as _importlib
+import types as _types
 
 from . import _accessor  # noqa: F401 (it registers DataArray.mtgv)
 from ._api import denoise, estimate_noise, tune
@@ -34,7 +34,11 @@ __all__ = [
 _SUBMODULES = ("datasets", "dti", "io", "noise", "plot", "simd", "testing")
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> _types.ModuleType:
     if name in _SUBMODULES:
-        return importlib.import_module(f"{__name__}.{name}")
+        return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES, "__version__"])

@@ -73,7 +73,7 @@ def pose(
     complete = known.all()
     points = samples.planes if complete else samples.planes[:, known]
     precision = _working_precision(geometry, points, dtype, plan.r / scale, options.tol)
-    data = samples.planes.astype(precision, copy=not complete)
+    data: np.ndarray = samples.planes.astype(precision, copy=not complete)
     if not complete:
         data[:, ~known] = points[:, :1]
         fill_holes(geometry, data, known, inside & ~known)

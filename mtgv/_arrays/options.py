@@ -145,7 +145,7 @@ def _count(name: str, value: Any, least: int) -> int:
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
-    return math.floor(value)
+    return round(float(value))
 
 
 def _choice(name: str, value: Any, choices: Any) -> Any:

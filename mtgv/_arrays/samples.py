@@ -122,7 +122,8 @@ def _on_grid(name: str, values: np.ndarray, grid: tuple[int, ...]) -> np.ndarray
         return np.broadcast_to(values, grid)
     except ValueError:
         raise ValueError(
-            f"{name} of shape {values.shape} cannot be broadcast to the grid {grid}; give one value per sample"
+            f"{name} of shape {values.shape} cannot be broadcast to the grid {grid}; "
+            "give one value per sample"
         ) from None
 
 
@@ -132,7 +133,8 @@ def _weights(weights: Any, grid: tuple[int, ...]) -> np.ndarray:
     )
     if values.dtype.kind not in "fiub":
         raise TypeError(
-            f"weights must be real numbers, not of type {values.dtype}; for complex coherence pass its modulus"
+            f"weights must be real numbers, not of type {values.dtype}; "
+            "for complex coherence pass its modulus"
         )
     values = np.where(np.isnan(values), 0, values).astype(np.result_type(values.dtype, np.float32))
     if (values < 0).any() or np.isinf(values).any():

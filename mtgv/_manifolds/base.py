@@ -83,7 +83,7 @@ class Manifold:
         return planes.reshape(len(planes), *grid), status.astype(np.uint8).reshape(grid)
 
     def encode(self, planes: np.ndarray, like: np.ndarray) -> np.ndarray:
-        """The array in this layout for `planes`, with the precision, lengths and signs of the array `like`."""
+        """The array in this layout for `planes`, with the precision, lengths and signs of `like`."""
         original = np.asarray(like)
         original = original.astype(self._result_dtype(original.dtype), copy=False)
         if np.ma.is_masked(like):
@@ -125,4 +125,4 @@ class Manifold:
 
 
 def any_per_point(flags: np.ndarray) -> np.ndarray:
-    return flags.any(axis=tuple(range(1, flags.ndim)))
+    return np.asarray(flags.any(axis=tuple(range(1, flags.ndim))))

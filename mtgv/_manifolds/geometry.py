@@ -86,7 +86,7 @@ class Geometry:
     # Curvature
 
     def jacobi(self, x: Vector, v: Vector, w: Vector, factor: JacobiFactor) -> Vector:
-        """Scale each part of `w` in an eigenspace of R(., v)v, of eigenvalue t**2, by factor(cos t, sin t / t)."""
+        """Scale the part of `w` on which R(., v)v has the eigenvalue t**2 by factor(cos t, sin t / t)."""
         curvature = self._constant_curvature()
         along = factor(1.0, 1.0)
         if curvature == 0:
@@ -148,7 +148,7 @@ class Geometry:
         return at_u, *self.midpoint_adjoint(a, b, direct + at_middle)
 
     def _midpoint_near(self, target: Vector, a: Vector, b: Vector) -> Vector:
-        """`midpoint`, unless that would jump: a circle takes the one of its two that is nearer to `target`."""
+        """`midpoint`, unless that would jump: a circle takes whichever of its two is nearer to `target`."""
         return self.midpoint(a, b)
 
     def _curvature_bound(self) -> float:

@@ -23,7 +23,7 @@ def before(values: np.ndarray, axis: int, edge: Any = None) -> np.ndarray:
 
 
 def local_sum(values: np.ndarray, inside: np.ndarray, passes: int = 1) -> np.ndarray:
-    """Sums of three along each coupled axis, `passes` times over. Nothing crosses a sample that is outside."""
+    """Sums of three along each coupled axis, `passes` times over. Nothing crosses an outside sample."""
     everywhere = inside.all()
     for axis in list(range(1 - inside.ndim, 0)) * passes:
         summed = values.copy()

@@ -19,7 +19,7 @@ _factories: dict[str, Callable[[str], Manifold]] = {kind.name: kind for kind in 
 
 
 def manifold(spec: str | Manifold) -> Manifold:
-    """Look up a manifold by ``"name"`` or ``"name:layout"``, such as ``"circle:degrees"`` or ``"spd:fsl"``."""
+    """Look up a manifold by ``"name"`` or ``"name:layout"``, such as ``"circle:degrees"``."""
     if isinstance(spec, Manifold):
         return spec
     if not isinstance(spec, str):

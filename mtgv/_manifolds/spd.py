@@ -15,7 +15,7 @@ _ASYMMETRY = 1e-2  # relative to the largest entry; more than rounding to three 
 
 class Spd(Manifold):
     name = "spd"
-    _point_shapes: ClassVar = {"": [(2, 2), (3, 3)]} | {layout: [(6,)] for layout in _ORDERS}
+    _point_shapes: ClassVar = {"": [(2, 2), (3, 3)], **{layout: [(6,)] for layout in _ORDERS}}
 
     def __init__(self, layout: str = "") -> None:
         super().__init__(layout)

@@ -38,7 +38,7 @@ def _point(frame: Matrix) -> Vector:
 
 
 def _split_at_midpoint(a: Vector, b: Vector, g: Matrix) -> tuple[Vector, Vector]:
-    """The gradients at `a` and `b` from `g` in the midpoint's frame, where the Sylvester equation is diagonal."""
+    """The gradients at `a` and `b` from `g` in the midpoint's frame: a diagonal Sylvester equation."""
     left, values, right = _relative(a, b)
     roots = [simd.sqrt(value) for value in values]
     share = mat.symmetric(

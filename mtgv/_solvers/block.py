@@ -70,7 +70,7 @@ class Block:
         for where, points in [*fields, (planes.data, contents.data)]:
             part = points[(slice(None), *self.box)]
             # The padding gets one of the points, so that all lanes stay finite.
-            self.state[:, where] = part[(slice(None), *[0] * (part.ndim - 1))][:, None]
+            self.state[:, where] = np.array([[plane.flat[0]] for plane in part])
             samples[where] = part
         boosts = contents.boosts[self.box]
         samples[planes.weight], samples[planes.boost] = contents.weights[self.box], boosts

@@ -50,7 +50,7 @@ def within(part: slice, whole: slice) -> slice:
 
 
 def pieces(grid: tuple[int, ...], reach: int) -> list[tuple[tuple[slice, ...], ...]]:
-    """Cover a (batch, rows, ...) grid for a filter of this reach: (part, part with its margin, part in that)."""
+    """Cover a (batch, rows, ...) grid for a filter of this reach: (part, part with margin, part in that)."""
     batch, rows = grid[:2]
     member = int(np.prod(grid[1:]))
     members = cuts(batch, batch * member // _PIECE)

@@ -49,7 +49,7 @@ def maximum(a: Scalar, b: Scalar) -> Scalar:
 
 
 def where(condition: Scalar, a: Any, b: Any) -> Any:
-    """`a` where the condition holds, else `b`; both are scalars or both are vectors, and both are computed."""
+    """`a` where the condition holds, else `b`; two scalars or two vectors, and both are computed."""
     if isinstance(a, Vector):
         return Vector(where(condition, i, j) for i, j in zip(a, b, strict=True))
     return _apply("select", np.where, condition, a, b)

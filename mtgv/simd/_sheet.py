@@ -62,7 +62,7 @@ class Sheet:
     def view(self, field: Field) -> np.ndarray:
         """The field as an array (planes, batch, *axes)."""
         padded = field.planes[:, self._margin :][:, : math.prod(self._padded)].reshape(-1, *self._padded)
-        return padded[(..., *[slice(-1)] * (len(self._padded) - 1))]
+        return padded[(slice(None),) * 2 + (slice(-1),) * (len(self._padded) - 1)]
 
     def shifted(self, field: Field, axis: int, step: int) -> Field:
         """What each sample's successor (`step` 1) or predecessor (-1) holds. `axis` counts from the end."""

@@ -1,0 +1,43 @@
+"""Sessions for developers. Arguments after `--` go to the session's program."""
+
+import nox
+
+nox.options.sessions = ["lint", "tests", "docs"]
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """Run the tests, the manual's examples and the notebooks."""
+    session.install("-e", ".[test]")
+    session.run("pytest", *(session.posargs or ["-n", "2"]))
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """Check style and types."""
+    session.install("-e", ".[lint]")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("mypy")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual into docs/_build."""
+    session.install("-e", ".[docs]")
+    session.run("sphinx-build", "--fail-on-warning", "--quiet", "docs", "docs/_build")
+
+
+@nox.session
+def validate(session: nox.Session) -> None:
+    """Check the paper's axioms on every manifold."""
+    session.install("-e", ".[validate]")
+    session.run("mtgv", "validate", *session.posargs)
+
+
+@nox.session
+def bench(session: nox.Session) -> None:
+    """Run a script of tests/benchmarks: `speed` unless one is named, as in `nox -s bench -- quality`."""
+    session.install("-e", ".[test]")
+    name, *arguments = session.posargs or ["speed"]
+    session.run("python", f"tests/benchmarks/{name}.py", *arguments)

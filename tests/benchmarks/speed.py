@@ -1,0 +1,160 @@
+"""Speed, as ratios to scikit-image's denoise_tv_chambolle in the same run. Use a quiet machine.
+
+An iteration's cost is the difference between a long and a short call with tol=0, over the extra iterations,
+so it includes all that the solver does per iteration. Each time is the least of several, and the two sides
+of a ratio take turns.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from skimage.restoration import denoise_tv_chambolle
+
+import mtgv
+from mtgv import datasets, dti
+
+SIDE = 1024
+# The image, its noise, the channels that scikit-image gets, the extra iterations timed, and the target.
+MANIFOLDS = {
+    "circle": (datasets.interferogram, 0.3, 2, 200, 0.15),
+    "sphere": (datasets.sphere_image, 0.15, 3, 40, 1.2),
+    "rotation": (datasets.rotation_image, 0.15, 4, 30, 1.4),
+    "spd": (datasets.tensor_image, 0.15, 6, 20, 8),
+}
+
+
+def row(measure, value, target="", detail=""):
+    print(f"{measure:<58}{value:>7.2f}{target:>9}   {detail}", flush=True)
+
+
+def least_seconds(*jobs, repeats=3):
+    times = np.empty((repeats, len(jobs)))
+    for repeat, column in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[column]()
+        times[repeat, column] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def per_iteration(*runs):
+    """Nanoseconds per pixel and iteration for each (function of the iterations, extra iterations, pixels)."""
+    jobs = [partial(function, 10 + more) for function, extra, _ in runs for more in (0, extra)]
+    short, long = least_seconds(*jobs).reshape(-1, 2).T
+    return 1e9 * (long - short) / [extra * pixels for _, extra, pixels in runs]
+
+
+def noisy(manifold, side=SIDE):
+    image, sigma = MANIFOLDS[manifold][:2]
+    return mtgv.noise.tangent_gaussian(image((side, side)), manifold, sigma, seed=0).astype(np.float32)
+
+
+def ours(data, manifold, extra, workers=1):
+    def run(iterations):
+        mtgv.denoise(data, manifold, tol=0, max_iter=iterations, workers=workers)
+
+    mtgv.denoise(data[:64, :64], manifold)
+    return run, extra, data.shape[0] * data.shape[1]
+
+
+def theirs(channels):
+    image = np.random.default_rng(0).random((SIDE, SIDE, channels), np.float32)
+
+    def run(iterations):
+        denoise_tv_chambolle(image, weight=0.8, eps=0, max_num_iter=iterations, channel_axis=-1)
+
+    return run, 20, SIDE**2
+
+
+def iterations():
+    for manifold, (*_, channels, extra, target) in MANIFOLDS.items():
+        mine, other = per_iteration(ours(noisy(manifold), manifold, extra), theirs(channels))
+        measure = f"iteration, {manifold}, one thread / {channels} channels"
+        row(measure, mine / other, f"<= {target}", f"{mine:.1f} ns / {other:.1f} ns a pixel")
+
+
+def whole_call():
+    phase = noisy("circle")
+    phasors = np.stack([np.cos(phase), np.sin(phase)], axis=-1)
+    count = mtgv.solve(phase, "circle").iterations
+    mine, other = least_seconds(
+        lambda: mtgv.denoise(phase, "circle", workers=2),
+        lambda: denoise_tv_chambolle(phasors, weight=0.8, channel_axis=-1),
+        repeats=7,
+    )
+    detail = f"{mine:.2f} s for {count} iterations / {other:.2f} s"
+    row("default call on phase, two threads / weight 0.8", mine / other, "<= 1.0", detail)
+
+
+def scaling():
+    for manifold in ("circle", "sphere"):
+        data, extra = noisy(manifold), MANIFOLDS[manifold][3]
+        runs = [ours(data, manifold, extra, workers) for workers in (1, 2)]
+        one, two, double = per_iteration(*runs, ours(data.astype(np.float64), manifold, extra))
+        row(f"{manifold}: one thread / two threads", one / two, ">= 1.7")
+        row(f"{manifold}: double / single precision", double / one, "<= 2.5")
+    sizes = [ours(noisy("circle", side), "circle", extra) for side, extra in ((4096, 60), (SIDE, 200))]
+    large, small = per_iteration(*sizes)
+    row("circle: time per pixel at 4096 / at 1024", large / small, "<= 1.2")
+
+
+def applications():
+    wind = mtgv.noise.tangent_gaussian(datasets.wind_series(8760), "circle:degrees", 0.3, seed=0)
+    cases = [("a year of hourly wind, generated: seconds", wind, "circle:degrees", "<= 0.2")]
+    folder = Path(os.environ.get("MTGV_DATA", ""))
+    if (folder / "dti/7006_DTI_ortho.nii.gz").exists():
+        import nibabel
+
+        buoy = mtgv.io.read(folder / "wind/tplm2h2020.txt").values
+        scan = folder / "dti/7006_DTI_ortho"
+        gradients = dti.read_gradients(f"{scan}.bval", f"{scan}.bvec")
+        tensors = dti.fit(nibabel.load(f"{scan}.nii.gz").get_fdata(), *gradients).astype(np.float32)
+        brain = nibabel.load(folder / "dti/7006_mask.nii.gz").get_fdata() > 0
+        cases += [
+            ("a year of hourly wind, NDBC station TPLM2: seconds", buoy, "circle:degrees", "<= 0.2"),
+            (
+                "tensors of a brain, 64x64x40, masked: seconds",
+                tensors * brain[..., None, None],
+                "spd",
+                "<= 10",
+            ),
+            ("the same with the noise around the head: seconds", tensors, "spd", ""),
+        ]
+    for measure, data, manifold, target in cases:
+        solution = mtgv.solve(data, manifold, workers=2)
+        (seconds,) = least_seconds(partial(mtgv.denoise, data, manifold, workers=2), repeats=2)
+        row(measure, seconds, target, f"{solution.iterations} iterations, converged: {solution.converged}")
+
+
+def compilation():
+    program = (
+        "import time, mtgv; from mtgv import datasets\n"
+        "data = datasets.{}.astype('f4'); start = time.perf_counter()\n"
+        "mtgv.denoise(data, {!r}, tol=0, max_iter=1); print(time.perf_counter() - start)"
+    )
+    calls = [("interferogram((32, 32))", "circle", 10), ("sphere_image((32, 32))", "sphere", 10)]
+    for data, manifold, target in [*calls, ("tensor_volume((8, 8, 8))", "spd", 30)]:
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", program.format(data, manifold)]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            cold, warm = (float(subprocess.check_output(command, env=environment)) for _ in range(2))
+        measure = f"first call, {manifold} {'volume' if 'volume' in data else 'image'}: seconds"
+        row(measure, cold, f"<= {target}", f"{warm:.2f} s in the next process")
+
+
+def main(names):
+    warnings.simplefilter("ignore", mtgv.BadMeasurementWarning)
+    print(f"{'measure (float32, 1024x1024 unless said)':<58}{'value':>7}{'target':>9}")
+    for part in (iterations, whole_call, scaling, applications, compilation):
+        if not names or part.__name__ in names:
+            part()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

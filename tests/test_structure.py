@@ -1,0 +1,93 @@
+import ast
+import importlib
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+import mtgv
+
+PACKAGE = Path(mtgv.__file__).parent
+# From the bottom up. A module imports only from its own entry and from earlier ones.
+LAYERS = [
+    *("_extras", "simd", "_manifolds", "_models", "_solvers", "_arrays"),
+    *("dti", "noise", "datasets", "_tiles", "_api", "_accessor"),
+    *("plot", "testing", "io", "_experiments", "_cli", "__main__"),
+]
+# DataArray.mtgv.plot() is a shortcut to the layer above, imported only when it is called.
+SHORTCUTS = {("_accessor", "plot")}
+
+
+def imported_layers(path):
+    package = ["mtgv", *path.relative_to(PACKAGE).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            names = [
+                [*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names
+            ]
+        else:
+            continue
+        yield from (name[1] if name[1:] else "mtgv" for name in names if name[0] == "mtgv")
+
+
+@pytest.mark.parametrize("layer", [module.name for module in pkgutil.iter_modules(mtgv.__path__)])
+def test_no_layer_imports_one_above_it(layer):
+    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    allowed = {*LAYERS[: LAYERS.index(layer) + 1], *(above for below, above in SHORTCUTS if below == layer)}
+    assert {
+        (path.name, name) for path in paths for name in imported_layers(path) if name not in allowed
+    } == set()
+
+
+def test_only_simd_knows_llvm():
+    users = {
+        path.parent.name for path in PACKAGE.rglob("*.py") if "llvmlite" in path.read_text(encoding="utf-8")
+    }
+    assert users == {"simd"}
+
+
+@pytest.mark.parametrize("layer", ["_models", "_solvers"])
+def test_no_model_or_solver_names_a_manifold(layer):
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.glob(f"{layer}/*.py")]
+    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    assert {name for name in modules if name and name.startswith("_manifolds.")} <= {"_manifolds.neighbours"}
+
+
+def public_names():
+    for name in ("mtgv", *(f"mtgv.{name}" for name in mtgv._SUBMODULES)):
+        module = importlib.import_module(name)
+        for member in module.__all__:
+            yield f"{name}.{member}"
+            value = getattr(module, member)
+            if isinstance(value, type) and value.__module__.startswith("mtgv"):
+                own = {*vars(value), *vars(value).get("__annotations__", ())}
+                yield from (f"{name}.{member}.{part}" for part in own if not part.startswith("_"))
+
+
+def test_the_public_names_are_the_intended_ones():
+    """A name in this list is kept for good."""
+    assert sorted(public_names()) == (Path(__file__).parent / "public_names.txt").read_text().split()
+
+
+def test_no_other_name_looks_public():
+    modules = {
+        module.name for module in pkgutil.walk_packages(mtgv.__path__, "mtgv.") if "._" not in module.name
+    }
+    assert modules == {f"mtgv.{name}" for name in mtgv._SUBMODULES}
+    names = {name for name, value in vars(mtgv).items() if not isinstance(value, ModuleType)}
+    assert {name for name in names if not name.startswith("_")} == set(mtgv.__all__)
+
+
+def test_importing_loads_no_extra_and_compiles_nothing():
+    program = (
+        "import sys, mtgv, mtgv.io, mtgv._solvers.sweeps as sweeps, mtgv.simd._compile as loops\n"
+        "extras = 'matplotlib rasterio nibabel netCDF4 hypothesis distributed tifffile'.split()\n"
+        "print([name for name in extras if name in sys.modules], loops._compiled, sweeps.iterate.signatures)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[] {} []"
