@@ -9,7 +9,6 @@ import numpy as np
 
 from .._manifolds import Geometry
 from .._manifolds.circle import CircleGeometry
-from .._manifolds.neighbours import along
 from ..simd import Vector
 from .samples import CUT, Samples
 
@@ -44,14 +43,14 @@ class Lines:
     run: np.ndarray
 
     @classmethod
-    def through(cls, windows: list[Samples]) -> Lines:
-        """Evenly chosen lines along each coupled axis."""
+    def through(cls, windows: list[Samples], only_axis: int | None = None) -> Lines:
+        """Evenly chosen lines along each coupled axis, or along one, counted from the end."""
         samples = side_by_side(windows)
         known, geometry = samples.known, samples.geometry
         wanted = max(_COORDINATES // geometry.dim, _LEAST_SAMPLES) / (known.ndim - 1)
         pitch = max(known.shape[1:]) + 1
         places, points, weights = [], [], []
-        for axis in range(1 - known.ndim, 0):
+        for axis in [only_axis] if only_axis else range(1 - known.ndim, 0):
             in_line = np.moveaxis(known, axis, -1)
             filled = np.flatnonzero(in_line.any(axis=-1))
             count = math.ceil(len(filled) * min(wanted / max(np.count_nonzero(known), 1), 1))
@@ -118,27 +117,3 @@ def least(values: np.ndarray, lag: int) -> np.ndarray:
     """The smallest of each such triple."""
     first, middle, last = staggered(values, lag)
     return np.minimum(np.minimum(first, middle), last)
-
-
-def _runs(samples: Samples, length: int) -> list[list[Vector]]:
-    """Per coupled axis, the points of all runs of `length` known samples: the first ones, the second ones, ..."""
-    known, runs = samples.known, []
-    for axis in range(1 - known.ndim, 0):
-        parts = [along(axis, k, k + 1 - length or None) for k in range(length)]
-        if known.shape[axis] >= length:
-            complete = np.logical_and.reduce([known[part] for part in parts])
-            runs.append(
-                [Vector(p[part][complete].astype(np.float64) for p in samples.planes) for part in parts]
-            )
-    return runs
-
-
-def first_differences(samples: Samples) -> np.ndarray:
-    return np.concatenate([samples.geometry.distance(a, b) for a, b in _runs(samples, 2)] or [[]])
-
-
-def second_differences(samples: Samples) -> np.ndarray:
-    geometry = samples.geometry
-    return np.concatenate(
-        [geometry.distance(c, geometry.reflect(a, b, b)) for a, b, c in _runs(samples, 3)] or [[]]
-    )

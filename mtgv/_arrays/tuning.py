@@ -1,13 +1,35 @@
-"""The choice of r and s from the noisy data alone."""
+"""The choice of r and s from the noisy data alone, by a search for the least estimated error."""
 
-from dataclasses import dataclass
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
-from .._manifolds import Manifold
-from .front import prepare
+import numpy as np
+
+from .._manifolds.sphere import SphereGeometry
+from .differences import Lines
+from .noise_level import is_correlated, lines_noise_level, tail_weight
 from .options import Options
-from .plan import settle
-from .windows import Window, pick_windows
+from .plan import Plan, settle, sound_samples
+from .risk import HeldOutRisk, SteinRisk
+from .samples import Samples
+from .search import lattice_minimum
+from .windows import Window
+
+Risk = Callable[[float, float], float]  # of alpha1 and alpha0
+
+_FEWEST_SAMPLES = 24
+_NEGLIGIBLE_NOISE = 1e-5  # relative to the slope
+_GAUSSIAN_TAILS = 1.2
+_SMALL_NOISE = 0.5  # relative to the radius of curvature
+_UNWRAPPED_NOISE = 0.65  # radians
+_THINNED_WEIGHTS = 2.0, 4.0  # by these factors the best weights exceed those for every second sample
+# The step of the search in octaves, and alpha0 / alpha1 at its start. A signal's estimate is the rougher.
+_SIGNAL_SEARCH, _IMAGE_SEARCH = (0.8, 4.0), (0.45, 1.25)
+_OCTAVES = 4  # how far each weight may go from there
+_MOST_LOPSIDED = 0.04  # the least s and 1 - s; beyond that one term has no say
 
 
 @dataclass(frozen=True)
@@ -17,24 +39,78 @@ class Tuning:
     Attributes
     ----------
     r, s : float
-        The strength and the balance, to be passed to `mtgv.denoise` with the options that `tune` was given.
+        The strength and the balance, for `mtgv.denoise` with the options that `tune` was given.
     """
 
     r: float
     s: float
 
 
-def tune_windows(windows: list[Window], options: Options) -> Tuning:
-    return Tuning(settle(windows, options).r, options.s)
-
-
-def tune(data: Any, manifold: str | Manifold, **options: Any) -> Tuning:
-    """Tune an array in memory."""
-    _, samples, parsed = prepare(data, manifold, options)
-    return tune_windows(pick_windows(samples, parsed.coupled), parsed)
-
-
 def refuse_strength(given: dict[str, Any]) -> None:
     for name in ("r", "s", "alpha1", "alpha0"):
         if given.get(name) is not None:
             raise TypeError(f"tune chooses r and s itself, so it takes no option {name!r}")
+
+
+def tune_windows(windows: list[Window], options: Options) -> Tuning:
+    """Data that are too few, or free of noise, keep the automatic r and the default s."""
+    plan, samples = settle(windows, options), sound_samples(windows)
+    risk = (
+        _risk(samples, plan) if sum(np.count_nonzero(s.known) for s in samples) >= _FEWEST_SAMPLES else None
+    )
+    return _search(risk, plan) if risk else Tuning(plan.r, options.s)
+
+
+def _risk(windows: list[Samples], plan: Plan) -> Risk | None:
+    """Stein's estimate is the sharper one, but only where all that it assumes is true."""
+    lines = Lines.through(windows)
+    noise, heaviest = lines_noise_level(lines), float(lines.weights.max())
+    if noise <= _NEGLIGIBLE_NOISE * plan.slope:
+        return None
+    if is_correlated(windows):
+        # A neighbour's noise would give away that of a held-out sample, and argue for no smoothing at all.
+        thinned = HeldOutRisk([part for window in windows for part in _thinned(window)], plan, heaviest)
+        return lambda alpha1, alpha0: thinned(alpha1 / _THINNED_WEIGHTS[0], alpha0 / _THINNED_WEIGHTS[1])
+    plain = (
+        len(plan.options.coupled) > 1
+        and lines.weights.min() == heaviest
+        and _is_small(noise, lines)
+        and tail_weight(lines) < _GAUSSIAN_TAILS
+    )
+    return SteinRisk(windows, plan, noise) if plain else HeldOutRisk(windows, plan, heaviest)
+
+
+def _is_small(noise: float, lines: Lines) -> bool:
+    """Whether the manifold is as good as flat over the distances that the noise goes."""
+    if lines.wraps:
+        return noise < _UNWRAPPED_NOISE
+    folded = isinstance(lines.geometry, SphereGeometry) and lines.geometry.unsigned  # and so half as wide
+    return noise * math.sqrt(lines.geometry._curvature_bound()) * (1 + folded) < _SMALL_NOISE
+
+
+def _thinned(window: Samples) -> list[Samples]:
+    """The grids of every second sample."""
+    offsets = itertools.product(*(range(min(size, 2)) for size in window.status.shape[1:]))
+    return [window.crop((slice(None), *(slice(k, None, 2) for k in offset))) for offset in offsets]
+
+
+def _search(risk: Risk, plan: Plan) -> Tuning:
+    """Search over the logarithms of the weights."""
+    options = plan.options
+    step, lead = _SIGNAL_SEARCH if len(options.coupled) == 1 else _IMAGE_SEARCH
+
+    def tuning(position: np.ndarray) -> Tuning:
+        weights = plan.r * 2.0 ** (step * position)
+        if len(weights) == 1:
+            return Tuning(float(weights[0]), options.s)
+        alpha1, alpha0 = float(weights[0]), float(weights[1]) * lead
+        s = min(max(alpha1 / (alpha1 + alpha0), _MOST_LOPSIDED), 1 - _MOST_LOPSIDED)
+        return Tuning(min(alpha1, alpha0), s)
+
+    def estimate(position: np.ndarray) -> float:
+        choice = tuning(position)
+        return risk(*replace(options, s=choice.s).weights_for(choice.r))
+
+    return tuning(
+        lattice_minimum(estimate, 1 if options.model in ("tv", "tv2") else 2, round(_OCTAVES / step))
+    )

@@ -1,0 +1,43 @@
+"""The minimum of a costly and slightly rough function of one or two numbers."""
+
+import functools
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+_MOVES = {1: [(-1,), (1,)], 2: [(-1, -1), (1, 1), (0, -1), (0, 1), (-1, 0), (1, 0)]}
+
+
+def lattice_minimum(function: Callable[[np.ndarray], float], ndim: int, reach: int) -> np.ndarray:
+    """Walk downhill from 0 over the whole numbers up to `reach`, then fit a quadratic around the lowest.
+
+    The fit evens out the roughness, on which a finer search would get caught.
+    """
+
+    @functools.cache
+    def value(*at: int) -> float:
+        return function(np.array(at))
+
+    here, moves = np.zeros(ndim, int), [np.array(move) for move in _MOVES[ndim]]
+    for stride in (2, 1):
+        failures = 0
+        while failures < len(moves):
+            there = here + stride * moves[0]
+            if np.abs(there).max() <= reach and value(*there) < value(*here):
+                here, failures = there, 0
+            else:
+                moves, failures = moves[1:] + moves[:1], failures + 1
+
+    around = np.array([0 * here, *moves])
+    heights = [value(*(here + offset)) - value(*here) for offset in around]
+    fit = np.linalg.lstsq(_monomials(around), heights)[0]
+    offsets = np.array(list(itertools.product(np.linspace(-0.75, 0.75, 13), repeat=ndim)))
+    offsets = offsets[np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")]
+    return here + offsets[np.argmin(_monomials(offsets) @ fit)]
+
+
+def _monomials(points: np.ndarray) -> np.ndarray:
+    """All of degree 0 to 2, one row per point."""
+    factors = [np.ones(len(points)), *points.T]
+    return np.column_stack([a * b for a, b in itertools.combinations_with_replacement(factors, 2)])
