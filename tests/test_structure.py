@@ -14,7 +14,7 @@ PACKAGE = Path(mtgv.__file__).parent
 # From the bottom up. A module imports only from its own entry and from earlier ones.
 LAYERS = [
     *("_extras", "simd", "_manifolds", "_models", "_solvers", "_arrays"),
-    *("dti", "noise", "datasets", "_tiles", "_api", "_accessor"),
+    *("dti", "noise", "datasets", "_tiles", "_api", "_accessor", "mtgv"),
     *("plot", "testing", "io", "_experiments", "_cli", "__main__"),
 ]
 # DataArray.mtgv.plot() is a shortcut to the layer above, imported only when it is called.
@@ -33,7 +33,8 @@ def imported_layers(path):
             ]
         else:
             continue
-        yield from (name[1] if name[1:] else "mtgv" for name in names if name[0] == "mtgv")
+        members = [[*name, ""][1] for name in names if name[0] == "mtgv"]
+        yield from (name if name in LAYERS else "mtgv" for name in members if name != "__version__")
 
 
 @pytest.mark.parametrize("layer", [module.name for module in pkgutil.iter_modules(mtgv.__path__)])
