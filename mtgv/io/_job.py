@@ -150,6 +150,8 @@ def denoise_file(
         for field in document.fields:
             if field.is_fitted and "mask" in companions:
                 field.data = companions["mask"].blank_outside(document, field)
+            elif field.is_fitted:
+                document.notes.append("the background was fitted too; --mask is quicker and leaves it zero")
         tasks = [Task(document, field, request, companions, options) for field in document.fields]
         if wanted is given:
             document.check(target)

@@ -146,6 +146,10 @@ def test_labelled_directions_in_any_order(scan, text):
     np.testing.assert_allclose(fitted.values[INSIDE], components(tensors(), "nifti")[INSIDE], atol=1e-8)
 
 
+def test_a_scan_without_a_mask_gets_that_advice(scan):
+    assert "--mask is quicker" in denoise(scan, scan.with_name("tensors.nii"))
+
+
 def test_gradients_that_do_not_belong_to_the_scan(scan):
     target, bval, bvec = (scan.with_name(name) for name in ("out.nii", "dwi.bval", "dwi.bvec"))
     assert "does not exist" in refusal(scan, target, "--bval", "absent.bval")
