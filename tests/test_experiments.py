@@ -76,3 +76,9 @@ def test_the_published_gain_of_tv_on_the_tensor_image_is_that_of_an_unfinished_r
 def tv_energy(u, f):
     steps = sum(mtgv.distance(rows[1:], rows[:-1], "spd").sum() for rows in (u, u.swapaxes(0, 1)))
     return np.sum(mtgv.distance(u, f, "spd") ** 2) / 2 + 0.375 * steps
+
+
+def test_a_tiny_second_order_weight_gives_nearly_tv():
+    noisy = mtgv.noise.tangent_gaussian(mtgv.datasets.tensor_image(12), "spd", 0.3, seed=0)
+    both = mtgv.denoise(noisy, "spd", model="tv+tv2", alpha1=0.375, alpha0=1e-3)
+    assert mtgv.distance(both, mtgv.denoise(noisy, "spd", model="tv", r=0.375), "spd").max() < 0.05

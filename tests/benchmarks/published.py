@@ -53,7 +53,9 @@ def main():
     for name, (manifold, scans, weight, tv, tv2) in CASES.items():
         clean, noisy = load(os.environ["MTGV_DATA"], name)
         rows.append(setup.trial(clean, noisy, manifold, model="tv", r=weight).row(name, tv))
-        wider = [{"r": r, "s": s} for r in (0.06, 0.09, 0.12, 0.16, 0.2, 0.25) for s in (0.4, 0.5, 0.6, 0.7, 0.8)]
+        wider = [
+            {"r": r, "s": s} for r in (0.06, 0.09, 0.12, 0.16, 0.2, 0.25) for s in (0.4, 0.5, 0.6, 0.7, 0.8)
+        ]
         best, figure = contest(setup, clean, noisy, manifold, name, scans | {"wider": wider}, {"tv2": tv2})
         rows += best
         if sys.argv[1:]:
