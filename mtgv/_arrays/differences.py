@@ -91,7 +91,7 @@ class Lines:
         return replace(self, run=self.line)
 
     def bends(self, lag: int) -> tuple[Vector, Vector, np.ndarray]:
-        """Second differences over `lag` samples: their base points, themselves, and their samples' least weight.
+        """Second differences over `lag` samples: their base points, themselves, and their least weight.
 
         The weight is 0 where a gap or the end of a line intervenes.
         """

@@ -16,7 +16,16 @@ from .differences import Lines, least, staggered
 from .options import Options
 from .samples import Samples
 
-_STRENGTH_PER_NOISE = {1: 3.0, 2: 0.9, 3: 0.45}
+# The best r for noise 1 in one coordinate, by the number of coupled axes: a compromise between generated data
+# that are smooth, piecewise linear and piecewise smooth.
+_STRENGTH_PER_NOISE = {
+    "tgv": {1: 3.0, 2: 0.9, 3: 0.48},
+    "tgv-pt": {1: 3.0, 2: 0.9, 3: 0.48},
+    "tv": {1: 2.6, 2: 0.8, 3: 0.45},
+    "tv2": {1: 5.5, 2: 0.4, 3: 0.19},
+    "tv+tv2": {1: 1.3, 2: 0.15, 3: 0.07},
+}
+_ISOTROPIC_FACTOR = {1: 1.0, 2: 1.2, 3: 1.45}  # for p = 2
 
 _FEW = 16  # fewer places for a zigzag say nothing
 _MANY = 400  # and fewer than these say nothing of the kind of noise
@@ -48,7 +57,10 @@ def lines_noise_level(lines: Lines) -> float:
 def strength_for(lines: Lines, options: Options) -> float:
     """The automatic r."""
     weight = _weighted_mean(lines.weights, lines.weights)  # that of the samples which carry the data term
-    return _STRENGTH_PER_NOISE[len(options.coupled)] * lines_noise_level(lines) * weight
+    ndim = len(options.coupled)
+    factor = _STRENGTH_PER_NOISE[options.model][ndim] * (_ISOTROPIC_FACTOR[ndim] if options.p == 2 else 1)
+    # The length of the noise grows with the root of the dimension, and varies less.
+    return factor * math.sqrt((lines.geometry.dim + 3) / 4) * lines_noise_level(lines) * weight
 
 
 def is_correlated(windows: list[Samples]) -> bool:

@@ -15,7 +15,7 @@ from .execute import pose
 from .plan import Plan
 from .samples import Samples
 
-_COORDINATES = 200_000  # in one batch
+_SAMPLES = 200_000  # in one batch, for one coordinate; more of them cost more and say more
 _LEAST_SAMPLES = 16_384
 _EFFORT = {1: (1e-4, 3000), 2: (3e-3, 300), 3: (3e-3, 300)}  # tol and max_iter, by the number of coupled axes
 _PROBES = 4
@@ -25,7 +25,7 @@ _FOLDS = 5
 
 def _affordable(windows: list[Samples], least: int, most: int) -> tuple[Samples, int]:
     """As many of the windows as fit in a batch `least` times, and how many times they fit, up to `most`."""
-    room = max(_COORDINATES // windows[0].geometry.dim, _LEAST_SAMPLES)
+    room = max(int(_SAMPLES / windows[0].geometry.dim ** 1.5), _LEAST_SAMPLES)
     counts = np.cumsum([np.count_nonzero(window.known) for window in windows])
     chosen = max(int(np.searchsorted(counts * least, room, "right")), int(np.argmax(counts > 0)) + 1)
     return side_by_side(windows[:chosen]), int(np.clip(room // counts[chosen - 1], least, most))

@@ -9,8 +9,8 @@ import numpy as np
 _MOVES = {1: [(-1,), (1,)], 2: [(-1, -1), (1, 1), (0, -1), (0, 1), (-1, 0), (1, 0)]}
 
 
-def lattice_minimum(function: Callable[[np.ndarray], float], ndim: int, reach: int) -> np.ndarray:
-    """Walk downhill from 0 over the whole numbers up to `reach`, then fit a quadratic around the lowest.
+def lattice_minimum(function: Callable[[np.ndarray], float], lowest: np.ndarray, highest: int) -> np.ndarray:
+    """Walk downhill from 0 over the whole numbers within these bounds, then fit a quadratic where the walk ends.
 
     The fit evens out the roughness, on which a finer search would get caught.
     """
@@ -19,12 +19,13 @@ def lattice_minimum(function: Callable[[np.ndarray], float], ndim: int, reach: i
     def value(*at: int) -> float:
         return function(np.array(at))
 
+    ndim = len(lowest)
     here, moves = np.zeros(ndim, int), [np.array(move) for move in _MOVES[ndim]]
     for stride in (2, 1):
         failures = 0
         while failures < len(moves):
             there = here + stride * moves[0]
-            if np.abs(there).max() <= reach and value(*there) < value(*here):
+            if (there >= lowest).all() and there.max() <= highest and value(*there) < value(*here):
                 here, failures = there, 0
             else:
                 moves, failures = moves[1:] + moves[:1], failures + 1
@@ -33,6 +34,7 @@ def lattice_minimum(function: Callable[[np.ndarray], float], ndim: int, reach: i
     heights = [value(*(here + offset)) - value(*here) for offset in around]
     fit = np.linalg.lstsq(_monomials(around), heights)[0]
     offsets = np.array(list(itertools.product(np.linspace(-0.75, 0.75, 13), repeat=ndim)))
+    offsets = offsets[(here + offsets >= lowest).all(axis=1)]
     offsets = offsets[np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")]
     return here + offsets[np.argmin(_monomials(offsets) @ fit)]
 

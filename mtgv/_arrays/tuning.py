@@ -1,6 +1,5 @@
 """The choice of r and s from the noisy data alone, by a search for the least estimated error."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,7 +24,6 @@ _NEGLIGIBLE_NOISE = 1e-5  # relative to the slope
 _GAUSSIAN_TAILS = 1.2
 _SMALL_NOISE = 0.5  # relative to the radius of curvature
 _UNWRAPPED_NOISE = 0.65  # radians
-_THINNED_WEIGHTS = 2.0, 4.0  # by these factors the best weights exceed those for every second sample
 # The step of the search in octaves, and alpha0 / alpha1 at its start. A signal's estimate is the rougher.
 _SIGNAL_SEARCH, _IMAGE_SEARCH = (0.8, 4.0), (0.45, 1.25)
 _OCTAVES = 4  # how far each weight may go from there
@@ -53,7 +51,7 @@ def refuse_strength(given: dict[str, Any]) -> None:
 
 
 def tune_windows(windows: list[Window], options: Options) -> Tuning:
-    """Data that are too few, or free of noise, keep the automatic r and the default s."""
+    """Too few samples, no noise or correlated noise leave the automatic r and the default s."""
     plan, samples = settle(windows, options), sound_samples(windows)
     risk = (
         _risk(samples, plan) if sum(np.count_nonzero(s.known) for s in samples) >= _FEWEST_SAMPLES else None
@@ -65,12 +63,9 @@ def _risk(windows: list[Samples], plan: Plan) -> Risk | None:
     """Stein's estimate is the sharper one, but only where all that it assumes is true."""
     lines = Lines.through(windows)
     noise, heaviest = lines_noise_level(lines), float(lines.weights.max())
-    if noise <= _NEGLIGIBLE_NOISE * plan.slope:
+    # Noise that neighbours share passes for signal in either estimate, which then argues for no smoothing.
+    if noise <= _NEGLIGIBLE_NOISE * plan.slope or is_correlated(windows):
         return None
-    if is_correlated(windows):
-        # A neighbour's noise would give away that of a held-out sample, and argue for no smoothing at all.
-        thinned = HeldOutRisk([part for window in windows for part in _thinned(window)], plan, heaviest)
-        return lambda alpha1, alpha0: thinned(alpha1 / _THINNED_WEIGHTS[0], alpha0 / _THINNED_WEIGHTS[1])
     plain = (
         len(plan.options.coupled) > 1
         and lines.weights.min() == heaviest
@@ -86,12 +81,6 @@ def _is_small(noise: float, lines: Lines) -> bool:
         return noise < _UNWRAPPED_NOISE
     folded = isinstance(lines.geometry, SphereGeometry) and lines.geometry.unsigned  # and so half as wide
     return noise * math.sqrt(lines.geometry._curvature_bound()) * (1 + folded) < _SMALL_NOISE
-
-
-def _thinned(window: Samples) -> list[Samples]:
-    """The grids of every second sample."""
-    offsets = itertools.product(*(range(min(size, 2)) for size in window.status.shape[1:]))
-    return [window.crop((slice(None), *(slice(k, None, 2) for k in offset))) for offset in offsets]
 
 
 def _search(risk: Risk, plan: Plan) -> Tuning:
@@ -111,6 +100,8 @@ def _search(risk: Risk, plan: Plan) -> Tuning:
         choice = tuning(position)
         return risk(*replace(options, s=choice.s).weights_for(choice.r))
 
-    return tuning(
-        lattice_minimum(estimate, 1 if options.model in ("tv", "tv2") else 2, round(_OCTAVES / step))
-    )
+    reach = round(_OCTAVES / step)
+    lowest = [-reach] * (1 if options.model in ("tv", "tv2") else 2)
+    if options.model in ("tgv", "tgv-pt"):
+        lowest[0] = -1  # with a first-order weight far below the noise, the noise stays as jumps
+    return tuning(lattice_minimum(estimate, np.array(lowest), reach))
