@@ -15,7 +15,7 @@ from ..simd._sheet import Field, Filter, Sheet
 
 
 class _Recipe(NamedTuple):
-    slope_passes: int
+    slope_passes: int  # even
     phase_passes: int
     doubt: float  # how hard a slope is drawn to 0 where the steps around it disagree
 
@@ -42,8 +42,11 @@ def _step(here: Vector, after: Vector) -> list[Scalar]:
     return [*turn, turn.norm()]
 
 
-def _sum_of_three(before: Vector, here: Vector, after: Vector, inside: Vector) -> Vector:
-    return (before + here + after) * inside[0]
+def _two_sums_of_three(*fields: Vector) -> Vector:
+    """From five samples in a line, and whether the middle three are inside."""
+    values, inside = fields[:5], fields[5:]
+    before, here, after = ((values[k] + values[k + 1] + values[k + 2]) * inside[k][0] for k in range(3))
+    return (before + here + after) * inside[1][0]
 
 
 @functools.cache
@@ -73,15 +76,15 @@ def smooth_fringes(angles: np.ndarray, weights: np.ndarray, inside: np.ndarray) 
     recipe, sheet = _RECIPES[angles.ndim - 1], Sheet(angles.shape, angles.dtype)
     axes, present = range(1 - angles.ndim, 0), sheet.put(inside)
 
-    def around(field: Field, axis: int) -> list[Field]:
-        return [sheet.shifted(field, axis, step) for step in (-1, 0, 1)]
+    def around(field: Field, axis: int, reach: int = 1) -> list[Field]:
+        return [sheet.shifted(field, axis, step) for step in range(-reach, reach + 1)]
 
     smooth = phasors = sheet.map(_phasor, sheet.put(angles, weights), present)
     turns = []
     for axis in axes:
         total = sheet.map(_step, *around(phasors, axis)[1:])
-        for other in list(axes) * recipe.slope_passes:
-            total = sheet.map(_sum_of_three, *around(total, other), present)
+        for other in list(axes) * (recipe.slope_passes // 2):
+            total = sheet.map(_two_sums_of_three, *around(total, other, 2), *around(present, other))
         turns.append(sheet.map(_mean_turn(recipe.doubt), total))
         for _ in range(recipe.phase_passes):
             smooth = sheet.map(

@@ -4,11 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from .base import Manifold, any_per_point
+from .base import Manifold
 from .geometry import Geometry
 from .sphere import SphereGeometry, nearest_sign, unit_planes
 
 _ORTHOGONALITY = 0.05  # matrices printed with two decimals pass
+_POWER_STEPS = 4  # each shrinks the distance to the nearest rotation by the matrix's own error
 
 
 class Rotation(Manifold):
@@ -32,18 +33,14 @@ class Rotation(Manifold):
             return np.column_stack([np.cos(angles / 2), (axes * np.sin(angles / 2)).T])
         if self.layout:
             return points[:, [self.layout.index(letter) for letter in "wxyz"]]
-        quaternions = np.zeros((len(points), 4))
-        present = any_per_point(points != 0)
-        if present.any():
-            matrices = points[present].astype(np.float64)
-            _check_rotations(matrices)
-            quaternions[present] = _scipy_rotation().from_matrix(matrices).as_quat(scalar_first=True)
-        return quaternions
+        return _nearest_quaternions(np.array(points.transpose(1, 2, 0), np.float64, order="C")).T
 
     def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         planes, _ = unit_planes(planes.T)
         if not self.layout:
-            return _scipy_rotation().from_quat(planes.T, scalar_first=True).as_matrix()
+            from scipy.spatial import transform  # slow to import, and only matrices need it
+
+            return transform.Rotation.from_quat(planes.T, scalar_first=True).as_matrix()
         planes = nearest_sign(planes, self._quaternions(original))
         if self.layout == "rotvec":
             axes, sines = unit_planes(planes[1:].T)
@@ -51,18 +48,31 @@ class Rotation(Manifold):
         return planes[["wxyz".index(letter) for letter in self.layout]].T
 
 
-def _scipy_rotation():  # type: ignore[no-untyped-def]
-    from scipy.spatial.transform import Rotation  # slow to import, and only matrices need it
+def _nearest_quaternions(entries: np.ndarray) -> np.ndarray:
+    """Multiples of the quaternions nearest to the matrices (3, 3, n), and 0 for a zero matrix.
 
-    return Rotation
+    For a rotation, `outer` is 4 q q^T. SciPy would take an SVD of every matrix that was rounded to float32.
+    """
+    present = entries.any(axis=(0, 1))
+    _check_rotations(entries, present)
+    trace, outer = np.trace(entries), np.empty((4, 4, entries.shape[2]))
+    outer[0, 0] = 1 + trace
+    outer[0, 1:] = outer[1:, 0] = entries[[2, 0, 1], [1, 2, 0]] - entries[[1, 2, 0], [2, 0, 1]]
+    outer[1:, 1:] = entries + entries.transpose(1, 0, 2) + np.eye(3)[..., None] * (1 - trace)
+    quaternions = np.einsum("iin->in", outer).argmax(axis=0) == np.arange(4)[:, None]
+    for _ in range(_POWER_STEPS):
+        quaternions = np.einsum("ijn,jn->in", outer, quaternions)
+    return quaternions * present
 
 
-def _check_rotations(matrices: np.ndarray) -> None:
-    error = np.abs(matrices @ matrices.transpose(0, 2, 1) - np.eye(3)).max()
+def _check_rotations(entries: np.ndarray, present: np.ndarray) -> None:
+    error = np.abs(np.einsum("ikn,jkn->ijn", entries, entries) - np.eye(3)[..., None] * present).max(
+        initial=0
+    )
     if error > _ORTHOGONALITY:
         raise ValueError(
             f"a matrix is far from orthogonal (R R^T differs from the identity by {error:.2g}); "
             "'rotation' takes rotation matrices in the last two axes, without scale or shear"
         )
-    if (np.linalg.det(matrices) < 0).any():
+    if (np.einsum("in,in->n", np.cross(entries[0], entries[1], axis=0), entries[2]) < 0).any():
         raise ValueError("a matrix has determinant -1, so it is a reflection; flip one of its axes")

@@ -17,7 +17,7 @@ from .._manifolds import Geometry
 from .._models import Model, Offset, Residual, Slot
 from ..simd import Scalar, Vector
 from ..simd._compile import compile_loop, lanes_of
-from ..simd._graph import Graph, Lanes, Stream
+from ..simd._graph import Graph, Lanes, Stream, cancelled
 
 RELAXATION = 1.8
 LIGHT = 400  # operations; below this, moving the state takes about as long as the arithmetic
@@ -168,6 +168,9 @@ class _Ring:
             return value
         if value.op == "neg":
             return -self.send(-value, offset)
+        if value.op == "add" and value.args[0] is value.args[1]:
+            half = self.send(value.args[0], offset)
+            return half + half
         plane = self.planes.setdefault(value.index, len(self.planes))
         self.writer.graph.store(Stream(RING, plane), value)
         return self.reader.graph.load(self.reader.stream(RING, plane, tuple(-step for step in offset)))
@@ -198,6 +201,7 @@ def _step_points(site: _Site, gradients: list[Vector]) -> None:
     gradient = geometry.tangent(u, gradients[0])
     for y, g in zip(ends, end_gradients):
         gradient += geometry.carry(y, u, g)
+    gradient = Vector(map(cancelled, gradient))  # in flat space, second-order terms pull on slopes alone
     weight, boost = site.scalar(planes.weight), site.scalar(planes.boost)
     tau, tau_slope = (
         simd.minimum(boost * site.graph.parameter(kind), site.graph.parameter(LONGEST))

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import functools
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 _COMMUTATIVE = {"add", "mul", "and", "or"}
+_SIGNS = {"add": (1, 1), "sub": (1, -1), "neg": (-1,)}
 
 
 class Stream(NamedTuple):
@@ -176,6 +178,20 @@ class Graph:
             for node in self.live_nodes()
         ]
         return hashlib.sha256(repr((self.dtype.name, lines)).encode()).hexdigest()
+
+
+def cancelled(value: Any) -> Any:
+    """A sum without the terms that it both adds and subtracts, if that leaves fewer than half of them."""
+    counts: Counter[Lanes] = Counter()
+    pending, terms = [(value, 1)] if isinstance(value, Lanes) else [], 0
+    while pending:
+        node, sign = pending.pop()
+        if node.op in _SIGNS:
+            pending += [(argument, sign * inner) for argument, inner in zip(node.args, _SIGNS[node.op])]
+        else:
+            counts[node], terms = counts[node] + sign, terms + 1
+    rest = [node * count for node, count in counts.items() if count]
+    return sum(rest, 0.0) if 2 * len(rest) < terms else value
 
 
 def graph_of(*values: Any) -> Graph | None:

@@ -14,6 +14,7 @@ from ._graph import Graph, Stream
 
 Filter = Callable[..., Sequence[Scalar]]
 
+_FARTHEST = 2  # steps
 _Loop = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)  # a call through it releases the GIL
 
 
@@ -43,9 +44,8 @@ class Sheet:
         self._padded, self._dtype = (shape[0], *(length + 1 for length in shape[1:])), dtype
         self._strides = [math.prod(self._padded[k + 1 :]) * dtype.itemsize for k in range(len(shape))]
         lanes = lanes_of(dtype)
-        self._length, self._margin = (
-            -(-math.prod(self._padded[first:]) // lanes) * lanes for first in (0, 2)
-        )
+        sizes = math.prod(self._padded), _FARTHEST * math.prod(self._padded[2:])
+        self._length, self._margin = (-(-size // lanes) * lanes for size in sizes)
 
     def _field(self, count: int) -> Field:
         planes = np.empty((count, self._length + 2 * self._margin), self._dtype)
@@ -65,7 +65,7 @@ class Sheet:
         return padded[(slice(None),) * 2 + (slice(-1),) * (len(self._padded) - 1)]
 
     def shifted(self, field: Field, axis: int, step: int) -> Field:
-        """What each sample's successor (`step` 1) or predecessor (-1) holds. `axis` counts from the end."""
+        """What the sample up to two steps away holds. `axis` counts from the end."""
         return Field(field.planes, field.address + step * self._strides[axis])
 
     def map(self, function: Filter, *fields: Field) -> Field:
