@@ -11,7 +11,7 @@ JacobiFactor = Callable[[Scalar, Scalar], Scalar]
 
 
 class Geometry:
-    """A Riemannian manifold, as branch-free arithmetic on `mtgv.simd.Vector`s.
+    """A Riemannian manifold, as branch-free arithmetic on coordinates held in a `mtgv.simd.Vector`.
 
     A subclass sets the three sizes and defines `exp`, `log` and `transport`. Tangent vectors are in
     orthonormal coordinates, so that their inner product is the plain dot product. All derivatives follow
