@@ -28,7 +28,8 @@ def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
         weights = problem.weights[surroundings]
         if not problem.fixed:
             data = problem.geometry._calm_start(data, inside, problem.roughness)
-        start = None if problem.fixed else problem.geometry._smooth_start(data, weights, inside)
+        exact = problem.fixed or max(problem.inside.shape[1:]) < 3  # too short for any second-order term
+        start = None if exact else problem.geometry._smooth_start(data, weights, inside)
         for field, values in zip(points, start or _consistent_slopes(problem.geometry, data, inside)):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
