@@ -53,7 +53,7 @@ class Lines:
         for axis in [only_axis] if only_axis else range(1 - known.ndim, 0):
             in_line = np.moveaxis(known, axis, -1)
             filled = np.flatnonzero(in_line.any(axis=-1))
-            count = math.ceil(len(filled) * min(wanted / max(np.count_nonzero(known), 1), 1))
+            count = math.ceil(len(filled) * min(wanted / max(int(np.count_nonzero(known)), 1), 1))
             chosen = np.unravel_index(
                 filled[np.arange(count) * len(filled) // max(count, 1)], in_line.shape[:-1]
             )

@@ -29,13 +29,14 @@ _ISOTROPIC_FACTOR = {1: 1.0, 2: 1.2, 3: 1.45}  # for p = 2
 
 _FEW = 16  # fewer places for a zigzag say nothing
 _MANY = 400  # and fewer than these say nothing of the kind of noise
+_PLENTY = 1000
 _CLIPPED_ABOVE = 0.97  # this quantile of the zigzags, since thin lines and corners make a few large ones
 # The mean squared zigzag per coordinate of Gaussian noise of variance 1, by the manifold's dimension.
 _ZIGZAG = {1: 1.145, 2: 2.005, 3: 2.588, 4: 3.007, 6: 3.556, 10: 4.13, 20: 4.686, 64: 5.255, 256: 5.63}
 _MAY_WRAP = 0.04  # with less variance in the zigzags, wide bends are structure
 _WIDE_BEND = 2.2  # radians
 _VARIANCE_BY_CHANCE = 36.0  # makes up for wrapping to within 3%, for Gaussian noise of up to 0.9 radians
-_VARIANCE_IN_PATCHES = 95.0  # fitted to simulated speckle
+_VARIANCE_IN_PATCHES = 120.0  # fitted to simulated speckle
 _SATURATED = 0.85  # the variance at which second differences of angles are all but uniform
 _HIDDEN = 9.0  # the factor of the variance that correlation is trusted to have hidden
 
@@ -48,15 +49,23 @@ def noise_level(windows: list[Samples]) -> float:
 def lines_noise_level(lines: Lines) -> float:
     if _places(lines, 1) < _FEW:
         lines = lines.without_gaps()
-    if _places(lines, 1) < _FEW:
+    places = _places(lines, 1)
+    if places < _FEW:
         return _median_level(lines)
     variance = _variance(lines, 1)
-    return math.sqrt(variance * _hidden_by_correlation(lines, variance))
+    level = math.sqrt(variance * _hidden_by_correlation(lines, variance))
+    if places >= _PLENTY or not level:
+        return level
+    # Among few samples the median is the steadier, unless it is far off because it has been misled.
+    median = _median_level(lines)
+    agreement = min(level, median) / max(level, median)
+    return level + (median - level) * 0.7 * (1 - places / _PLENTY) * min(max(4 * agreement - 1.5, 0), 1)
 
 
 def strength_for(lines: Lines, options: Options) -> float:
     """The automatic r."""
-    weight = _weighted_mean(lines.weights, lines.weights)  # that of the samples which carry the data term
+    weights = least(least(lines.weights, 1), 1) if len(lines.weights) >= _FEW else lines.weights
+    weight = _weighted_mean(weights, weights)  # that of the samples which the noise level stands for
     ndim = len(options.coupled)
     factor = _STRENGTH_PER_NOISE[options.model][ndim] * (_ISOTROPIC_FACTOR[ndim] if options.p == 2 else 1)
     # The length of the noise grows with the root of the dimension, and varies less.
@@ -70,7 +79,8 @@ def is_correlated(windows: list[Samples]) -> bool:
         return False
     per_axis = [Lines.through(windows, axis) for axis in range(1 - windows[0].status.ndim, 0)]
     variances = [_variance(part, 1) for part in per_axis if _places(part, 1) >= _MANY] or [0.0]
-    return max(variances) > 2 * min(variances) or _hidden_by_correlation(lines, _variance(lines, 1)) > 1.05
+    unequal = max(variances) > (2 + 40 / math.sqrt(_places(lines, 1))) * min(variances)
+    return unequal or _hidden_by_correlation(lines, _variance(lines, 1)) > 1.05
 
 
 def tail_weight(lines: Lines) -> float:
@@ -78,10 +88,10 @@ def tail_weight(lines: Lines) -> float:
 
     def spread(of: Lines) -> float:
         zigzags = _zigzags(of.geometry, *of.bends(1), 1)
-        common = _quantile(zigzags, 0.75)
-        return math.sqrt(_quantile(zigzags, _CLIPPED_ABOVE) / common) if common else math.inf
+        common = _quantile(*zigzags, 0.75)
+        return math.sqrt(_quantile(*zigzags, _CLIPPED_ABOVE) / common) if common else math.inf
 
-    if _places(lines, 1) < _MANY:
+    if _places(lines, 1) < _MANY // 2:
         return math.inf
     dim = lines.geometry.dim
     noise = np.random.default_rng(0).standard_normal((dim, 10_000))
@@ -97,11 +107,11 @@ def _places(lines: Lines, lag: int) -> int:
 
 def _variance(lines: Lines, lag: int) -> float:
     bases, bends, weights = lines.bends(lag)
-    zigzags = _zigzags(lines.geometry, bases, bends, weights, lag)
-    clipped = np.minimum(zigzags, _quantile(zigzags, _CLIPPED_ABOVE)).sum()
+    zigzags, shares = _zigzags(lines.geometry, bases, bends, weights, lag)
+    clipped = np.minimum(zigzags, _quantile(zigzags, shares, _CLIPPED_ABOVE)).sum()
     dim = lines.geometry.dim
     unit = dim * np.interp(math.log(dim), np.log(list(_ZIGZAG)), list(_ZIGZAG.values()))
-    variance = float(clipped / least(weights, lag).sum(dtype=np.float64) / unit)
+    variance = float(clipped / shares.sum(dtype=np.float64) / unit)
     if not lines.wraps:
         return variance
     # Heavy noise wraps the bends too. It shows as wide ones in a row, which no single edge makes.
@@ -109,7 +119,7 @@ def _variance(lines: Lines, lag: int) -> float:
     by_chance = _weighted_mean(wide, weights) ** 3
     # More of them than chance lines up mark patches of pure noise, whose variance is higher still.
     in_a_row = _weighted_mean(least(wide, 2 * lag), least(weights, 2 * lag))
-    in_patches = max(in_a_row - by_chance - 3 * math.sqrt(by_chance / len(wide)), 0)
+    in_patches = max(in_a_row - by_chance - 3 * math.sqrt(by_chance * len(wide) + 1) / len(wide), 0)
     hidden = _VARIANCE_BY_CHANCE * by_chance + _VARIANCE_IN_PATCHES * in_patches
     variance += hidden * min(variance / _MAY_WRAP, 1) ** 3
     if variance < _SATURATED:
@@ -142,7 +152,7 @@ def _hidden_by_correlation(lines: Lines, variance: float) -> float:
         _, bends, weights = lines.bends(lag)
         return _circular_variance(bends[0], weights)
 
-    trust = 1 - 8 / math.sqrt(places)
+    trust = 1 - 14 / math.sqrt(places)
     first, second = at(1), at(2)
     if not 0 < first < trust * second:
         return 1.0
@@ -152,8 +162,10 @@ def _hidden_by_correlation(lines: Lines, variance: float) -> float:
     return min(max(trust * (second - 1.2 * max(third - second, 0)) / first, 1), _HIDDEN)
 
 
-def _zigzags(geometry: Geometry, bases: Vector, bends: Vector, weights: np.ndarray, lag: int) -> np.ndarray:
-    """Wherever there is room for a zigzag, its weighted square, or 0."""
+def _zigzags(
+    geometry: Geometry, bases: Vector, bends: Vector, weights: np.ndarray, lag: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wherever there is room for a zigzag: its weighted square, or 0, and the weight."""
 
     def part(vectors: Vector, chosen: slice) -> Vector:
         return Vector(plane[chosen] for plane in vectors)
@@ -162,10 +174,13 @@ def _zigzags(geometry: Geometry, bases: Vector, bends: Vector, weights: np.ndarr
     moved = geometry.transport(part(bases, head), part(bases, tail), part(bends, head))
     turns = moved.dot(part(bends, tail)) < 0
     weights = least(weights, lag)
-    return (least(bends.dot(bends), lag) * (turns[head] & turns[tail]) * weights)[weights > 0]
+    squares, room = least(bends.dot(bends), lag) * (turns[head] & turns[tail]), weights > 0
+    return (squares * weights)[room], weights[room]
 
 
-def _quantile(values: np.ndarray, share: float) -> float:
+def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    if weights.min() < weights.max():
+        return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
     return float(np.sort(values)[int(len(values) * share)])  # selection is slow among so many zeros
 
 
@@ -174,7 +189,7 @@ def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 def _median_level(lines: Lines) -> float:
-    """From the median second difference, for want of more samples."""
+    """From the median second difference, which takes curvature for noise and is blind to coarse rounding."""
     from scipy.special import gammaincinv
 
     bases, bends, weights = lines.bends(1)

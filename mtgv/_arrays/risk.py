@@ -1,4 +1,4 @@
-"""Two estimates of the error after denoising that need no ground truth, each up to a constant.
+"""Two estimates of the mean squared error after denoising, up to a constant, that need no ground truth.
 
 Both solve a batch of altered copies of some windows. The alterations stay the same from one pair of weights
 to the next, so that the estimate is a smooth function of them.
@@ -19,7 +19,7 @@ _SAMPLES = 200_000  # in one batch, for one coordinate; more of them cost more a
 _LEAST_SAMPLES = 16_384
 _EFFORT = {1: (1e-4, 3000), 2: (3e-3, 300), 3: (3e-3, 300)}  # tol and max_iter, by the number of coupled axes
 _PROBES = 4
-_PROBE_SIZE = 0.3  # relative to the noise
+_PROBE_SIZE = 0.2  # relative to the noise
 _FOLDS = 5
 
 
@@ -64,6 +64,7 @@ class SteinRisk:
             copies.append(replace(samples, planes=samples.planes.copy()))
             copies[-1].planes[:, self._known] = self._geometry.exp(self._data, probe * (_PROBE_SIZE * noise))
         self._batch = _Batch(side_by_side(copies), plan)
+        self._variance = 0.0  # relative to that of `noise`
 
     def __call__(self, alpha1: float, alpha0: float) -> float:
         residual, *probed = (
@@ -75,7 +76,11 @@ class SteinRisk:
         ]
         # A sample that flips to another local minimum is rare, and would swamp the mean.
         dim = self._geometry.dim
-        return float(np.mean(residual.dot(residual)) + 2 * np.clip(following, -2 * dim, 3 * dim).mean())
+        misfit, freedom = np.mean(residual.dot(residual)), np.clip(following, -2 * dim, 3 * dim).mean()
+        if not self._variance:
+            # Few samples give a rough noise level, and a signal's first residual a better one.
+            self._variance = misfit / max(dim - freedom, dim / 2) if self._known.ndim == 2 else 1.0
+        return float(misfit + 2 * self._variance * freedom) * self._noise**2
 
 
 class HeldOutRisk:
@@ -83,7 +88,7 @@ class HeldOutRisk:
 
     def __init__(self, windows: list[Samples], plan: Plan, heaviest: float) -> None:
         samples, copies = _affordable(windows, 1, _FOLDS)
-        member, *position = np.indices(samples.status.shape, sparse=True)
+        member, *position = np.ix_(*map(np.arange, samples.status.shape))
         # Knight's moves: no two samples of one fold are neighbours.
         fold = (member + sum((k + 1) * index for k, index in enumerate(position))) % _FOLDS
         weights = samples.weights * (_FOLDS / (_FOLDS - 1))  # the rest must hold the data term's whole weight
@@ -92,13 +97,16 @@ class HeldOutRisk:
         self._held_out = held_out & batch.domain(False)
         self._geometry = samples.geometry
         self._data = Vector(batch.planes[:, self._held_out].astype(np.float64))
-        self._weights = np.minimum(np.concatenate([samples.weights] * copies)[self._held_out], heaviest)
-        self._batch = _Batch(batch, plan) if self._held_out.any() else None
+        self._weights = np.minimum(np.concatenate([samples.weights] * copies)[self._held_out] / heaviest, 1)
+        self._batch = _Batch(batch, plan)
         self._largest = 0.0
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether no held-out sample has a neighbour to be inpainted from."""
+        return not self._held_out.any()
+
     def __call__(self, alpha1: float, alpha0: float) -> float:
-        if self._batch is None:
-            return 0.0
         filled = Vector(self._batch.solve(alpha1, alpha0)[:, self._held_out].astype(np.float64))
         errors = self._weights * self._geometry.distance(self._data, filled) ** 2
         # At an edge a sample may be filled from the wrong side, which its own data would prevent.

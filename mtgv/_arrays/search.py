@@ -6,13 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-_MOVES = {1: [(-1,), (1,)], 2: [(-1, -1), (1, 1), (0, -1), (0, 1), (-1, 0), (1, 0)]}
+_MOVES: dict[int, list[tuple[int, ...]]] = {
+    1: [(-1,), (1,)],
+    2: [(-1, -1), (1, 1), (0, -1), (0, 1), (-1, 0), (1, 0)],
+}
 
 
-def lattice_minimum(function: Callable[[np.ndarray], float], lowest: np.ndarray, highest: int) -> np.ndarray:
-    """Walk downhill from 0 over the whole numbers within these bounds, then fit a quadratic where the walk ends.
+def lattice_minimum(
+    function: Callable[[np.ndarray], float], lowest: np.ndarray, highest: int, stride: int
+) -> np.ndarray:
+    """Walk downhill from 0 over the whole numbers within these bounds, and fit a quadratic at the end.
 
-    The fit evens out the roughness, on which a finer search would get caught.
+    The walk takes steps of `stride` first. The fit evens out the roughness, on which a finer search would
+    get caught.
     """
 
     @functools.cache
@@ -21,10 +27,10 @@ def lattice_minimum(function: Callable[[np.ndarray], float], lowest: np.ndarray,
 
     ndim = len(lowest)
     here, moves = np.zeros(ndim, int), [np.array(move) for move in _MOVES[ndim]]
-    for stride in (2, 1):
+    for length in (stride, 1):
         failures = 0
         while failures < len(moves):
-            there = here + stride * moves[0]
+            there: np.ndarray = here + length * moves[0]
             if (there >= lowest).all() and there.max() <= highest and value(*there) < value(*here):
                 here, failures = there, 0
             else:

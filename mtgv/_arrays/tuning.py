@@ -13,7 +13,6 @@ from .noise_level import is_correlated, lines_noise_level, tail_weight
 from .options import Options
 from .plan import Plan, settle, sound_samples
 from .risk import HeldOutRisk, SteinRisk
-from .samples import Samples
 from .search import lattice_minimum
 from .windows import Window
 
@@ -25,9 +24,11 @@ _GAUSSIAN_TAILS = 1.2
 _SMALL_NOISE = 0.5  # relative to the radius of curvature
 _UNWRAPPED_NOISE = 0.65  # radians
 # The step of the search in octaves, and alpha0 / alpha1 at its start. A signal's estimate is the rougher.
-_SIGNAL_SEARCH, _IMAGE_SEARCH = (0.8, 4.0), (0.45, 1.25)
+_SIGNAL_SEARCH, _IMAGE_SEARCH = (0.6, 5.0), (0.32, 1.4)
 _OCTAVES = 4  # how far each weight may go from there
-_MOST_LOPSIDED = 0.04  # the least s and 1 - s; beyond that one term has no say
+_OCTAVES_BELOW_NOISE = 0.7  # TGV's alpha1 goes down no farther, or the noise would stay as jumps
+_SECOND_OPINION = 1.35
+_BALANCES = 0.06, 0.96  # beyond these, one of the terms has no say
 
 
 @dataclass(frozen=True)
@@ -53,26 +54,37 @@ def refuse_strength(given: dict[str, Any]) -> None:
 def tune_windows(windows: list[Window], options: Options) -> Tuning:
     """Too few samples, no noise or correlated noise leave the automatic r and the default s."""
     plan, samples = settle(windows, options), sound_samples(windows)
-    risk = (
-        _risk(samples, plan) if sum(np.count_nonzero(s.known) for s in samples) >= _FEWEST_SAMPLES else None
-    )
-    return _search(risk, plan) if risk else Tuning(plan.r, options.s)
-
-
-def _risk(windows: list[Samples], plan: Plan) -> Risk | None:
-    """Stein's estimate is the sharper one, but only where all that it assumes is true."""
-    lines = Lines.through(windows)
-    noise, heaviest = lines_noise_level(lines), float(lines.weights.max())
+    automatic = Tuning(plan.r, options.s)
+    if sum(np.count_nonzero(part.known) for part in samples) < _FEWEST_SAMPLES:
+        return automatic
+    lines = Lines.through(samples)
+    noise = lines_noise_level(lines)
     # Noise that neighbours share passes for signal in either estimate, which then argues for no smoothing.
-    if noise <= _NEGLIGIBLE_NOISE * plan.slope or is_correlated(windows):
-        return None
-    plain = (
-        len(plan.options.coupled) > 1
-        and lines.weights.min() == heaviest
-        and _is_small(noise, lines)
-        and tail_weight(lines) < _GAUSSIAN_TAILS
-    )
-    return SteinRisk(windows, plan, noise) if plain else HeldOutRisk(windows, plan, heaviest)
+    if noise <= _NEGLIGIBLE_NOISE * plan.slope or is_correlated(samples):
+        return automatic
+    held_out = HeldOutRisk(samples, plan, float(lines.weights.max()))
+    if held_out.is_blind:
+        return automatic
+    if not _looks_gaussian(lines, noise):
+        return _search(held_out, plan)
+    stein = SteinRisk(samples, plan, noise)
+    if len(options.coupled) == 1:  # a signal has few samples, and the two estimates err in different ways
+        return _search(lambda *weights: stein(*weights) + held_out(*weights), plan)
+    choice = _search(stein, plan)
+    # Tails too light to be seen still make Stein's estimate smooth too little: ask for a second opinion.
+    stronger = replace(choice, r=choice.r * _SECOND_OPINION)
+    agreed = held_out(*_weights(choice, options)) <= held_out(*_weights(stronger, options))
+    return choice if agreed else _search(held_out, plan)
+
+
+def _looks_gaussian(lines: Lines, noise: float) -> bool:
+    """Stein's estimate is the sharper one, but only where all that it assumes is true."""
+    even = lines.weights.min() == lines.weights.max()
+    return even and _is_small(noise, lines) and tail_weight(lines) < _GAUSSIAN_TAILS
+
+
+def _weights(choice: Tuning, options: Options) -> tuple[float, float]:
+    return replace(options, s=choice.s).weights_for(choice.r)
 
 
 def _is_small(noise: float, lines: Lines) -> bool:
@@ -93,15 +105,15 @@ def _search(risk: Risk, plan: Plan) -> Tuning:
         if len(weights) == 1:
             return Tuning(float(weights[0]), options.s)
         alpha1, alpha0 = float(weights[0]), float(weights[1]) * lead
-        s = min(max(alpha1 / (alpha1 + alpha0), _MOST_LOPSIDED), 1 - _MOST_LOPSIDED)
+        s = min(max(alpha1 / (alpha1 + alpha0), _BALANCES[0]), _BALANCES[1])
         return Tuning(min(alpha1, alpha0), s)
-
-    def estimate(position: np.ndarray) -> float:
-        choice = tuning(position)
-        return risk(*replace(options, s=choice.s).weights_for(choice.r))
 
     reach = round(_OCTAVES / step)
     lowest = [-reach] * (1 if options.model in ("tv", "tv2") else 2)
     if options.model in ("tgv", "tgv-pt"):
-        lowest[0] = -1  # with a first-order weight far below the noise, the noise stays as jumps
-    return tuning(lattice_minimum(estimate, np.array(lowest), reach))
+        lowest[0] = round(-_OCTAVES_BELOW_NOISE / step)
+
+    def estimate(position: np.ndarray) -> float:
+        return risk(*_weights(tuning(position), options))
+
+    return tuning(lattice_minimum(estimate, np.array(lowest), reach, stride=round(1 / step)))
