@@ -125,7 +125,7 @@ def test_members_of_a_batch_are_independent(axes, rng):
 
 
 @pytest.mark.parametrize(
-    ("scale", "dtype"), [(1e-100, "f8"), (1e100, "f8"), (1e-30, "f4"), (1e-5, "f4"), (1e30, "f4")]
+    ("scale", "dtype"), [(1e-100, "f8"), (1e90, "f8"), (1e-30, "f4"), (1e-5, "f4"), (1e30, "f4")]
 )
 def test_the_scale_of_the_data_changes_nothing(scale, dtype, rng):
     data = SPACES["euclidean"].noisy((20, 21), rng)

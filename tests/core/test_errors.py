@@ -19,6 +19,7 @@ def repeated(point):
         ([10, 999, 350], "circle:degrees", ValueError, r"999.*NaN"),
         ([10, -9999, 350], "circle:degrees", ValueError, "-9999"),
         (np.linspace(0, 40, 99), "circle", ValueError, "unwrapped"),
+        ([0, 1e160, 1], "euclidean", ValueError, "rescale"),
         ([0, np.inf, 1], "circle", ValueError, r"infinity.*NaN"),
         ([0, complex(0, np.inf)], "circle", ValueError, "infinity"),
         (repeated([0, -np.inf, 1]), "sphere", ValueError, "infinity"),

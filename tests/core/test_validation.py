@@ -68,7 +68,7 @@ def test_the_strategies_draw_what_they_promise(manifold, data):
 
 
 @pytest.fixture
-def plane():
+def plane(own_registry):
     """The class of the manual's worked example, which is also registered."""
     namespace = {}
     exec(BLOCKS[0], namespace)
