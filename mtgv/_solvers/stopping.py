@@ -15,6 +15,7 @@ _QUENCH_GAIN = (
 _LONGEST_LEG = 1000  # where nothing is checked
 _COOLING = 3  # the factor by which each stall shortens the steps for good
 _LOOSEN_FROM, _LOOSEST = 10_000, 1e-3  # iterations, and the tol of images
+_FROZEN = 15  # the most by which a quench is believed to cut the excess
 _PATIENCE = 400  # iterations before a run can count as stalled
 
 
@@ -28,7 +29,7 @@ class Stopping:
 
     Late in a run, most of the excess is jitter about the objective's kinks, and a *quench*, in which the
     points' steps fall to almost nothing, removes it. Some points never come to rest, as beside antipodal
-    neighbours; such a run has converged when two quenches far apart end at the same energy.
+    neighbours; such a run has converged when quenches far apart end at the same energy.
     """
 
     def __init__(self, problem: Problem, run: Run) -> None:
@@ -36,6 +37,7 @@ class Stopping:
         self._history: list[tuple[int, float, float]] = []  # iterations, energy minus slack, gap
         self._quenched = 0, math.inf  # iterations and energy at the end of the last quench
         self._excess = self._slack = math.inf  # in units of what is allowed
+        self._change = math.inf  # of that energy, since the quench before
         self._heat = 1.0
         self._lenient = run.lenient and run.tol < _LOOSEST and not problem.weights[problem.inside].all()
         samples = np.count_nonzero(problem.inside)
@@ -77,16 +79,17 @@ class Stopping:
         drift = float(np.ptp([*recent, level])) if recent else energy
         if quenched:
             # The level before a quench lies below the limit by a quarter of its rise or more. But frozen
-            # points show no drift, so a fall just before still counts.
-            earlier, before = (value for _, value, _ in self._history[-2:])
-            drift = max(0.75 * abs(level - before), earlier - before)
+            # points show no drift, so a fall just before still counts, and so does jitter that froze in.
+            (_, earlier, _), (_, before, gap) = self._history[-2:]
+            drift = max(0.75 * abs(level - before), earlier - before, gap / _FROZEN)
         allowed = max(self._tol(done) * max(energy, self._least), self._noise)
         self._excess = min(abs(slack) + drift, energy) / allowed if energy else 0.0
         self._slack = abs(slack) / allowed if energy else 0.0
         self._history.append((done, level, self._excess * allowed))
         if quenched:
             change, self._quenched = abs(self._quenched[1] - energy), (done, energy)
-            if 2 * change <= allowed:
+            earlier_change, self._change = self._change, change
+            if min(2 * change, max(change, earlier_change)) <= allowed:
                 return True
         return self._excess <= 1
 
