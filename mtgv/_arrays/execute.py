@@ -38,7 +38,8 @@ def bytes_per_sample(
     """The peak memory of a solve, for data that are computed in their own precision."""
     geometry, model = manifold.geometry(point_shape), Model(options.model, len(options.coupled))
     result = manifold._result_dtype(dtype)
-    numbers = 1.15 * Planes(geometry, model).count + (model.fields + 1) * geometry.size + 3
+    copies = 1.6 if options.solver == "cppa" else 1.15  # of the state: ghosts, or CPPA's own and its indices
+    numbers = copies * Planes(geometry, model).count + (model.fields + 1) * geometry.size + 3
     return (
         numbers * np.finfo(result).bits / 8 + 8 * geometry.size + math.prod(point_shape) * result.itemsize + 6
     )

@@ -61,19 +61,8 @@ def test_every_model_with_weights_mask_and_spacing(model, p, grid, rng):
     assert solution.energy == pytest.approx(energy, rel=1e-5)
 
 
-STOPS_EARLY = pytest.mark.xfail(reason="with r at 20 times the noise, a volume stops 0.35% above its limit")
-USUAL = [(0.01, 0.3), (0.1, 0.05), (0.1, 0.3), (0.1, 0.95)]
-
-
-@pytest.mark.parametrize(
-    ("grid", "r", "s"),
-    [
-        *((grid, r, s) for grid in [(20, 24), (7, 8, 9)] for r, s in USUAL),
-        ((20, 24), 2, 0.3),
-        pytest.param((7, 8, 9), 2, 0.3, marks=STOPS_EARLY),
-    ],
-    ids=str,
-)
+@pytest.mark.parametrize("grid", [(20, 24), (7, 8, 9)], ids=str)
+@pytest.mark.parametrize(("r", "s"), [(0.01, 0.3), (0.1, 0.05), (0.1, 0.3), (0.1, 0.95), (2, 0.3)])
 def test_converged_means_near_the_least_energy(r, s, grid, rng):
     """The stopping rule is an estimate, and may be off by a small factor."""
     data = ramps(grid, 1, rng)

@@ -151,12 +151,8 @@ def test_noise_free_signals_converge_and_are_kept(name, manifold, dtype):
     assert mtgv.distance(solution.u, clean, manifold).max() < 1e-3
 
 
-RATTLES = pytest.mark.xfail(reason="along a long seam of opposite vectors with little noise, it warns")
-
-
-@pytest.mark.parametrize(
-    ("sigma", "sign"), [(0.03, 1), (0.1, 1), (0.1, -1), pytest.param(0.03, -1, marks=RATTLES)]
-)
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sigma", [0.03, 0.1])
 def test_nearly_opposite_neighbours_do_not_prevent_convergence(sigma, sign, rng):
     clean = np.where(np.tri(20, dtype=bool)[..., None], sign, 1) * mtgv.datasets.sphere_image((20, 20))
     assert mtgv.solve(mtgv.noise.tangent_gaussian(clean, "sphere", sigma, seed=rng), "sphere").converged
