@@ -94,7 +94,7 @@ def test_the_work_does_not_grow_with_the_array(monkeypatch):
 
     monkeypatch.setattr(risk._Batch, "solve", solve)
     mtgv.tune(np.random.default_rng(0).standard_normal((1500, 1500), np.float32), "euclidean")
-    assert 0 < sum(sizes) < 30 * 200_000
+    assert 0 < sum(sizes) < 30 * 135_000
 
 
 @pytest.mark.parametrize(

@@ -15,12 +15,13 @@ from .execute import pose
 from .plan import Plan
 from .samples import Samples
 
-_SAMPLES = 200_000  # in one batch, for one coordinate; more of them cost more and say more
+_SAMPLES = 135_000  # in one batch, for one coordinate; more of them cost more and say more
 _LEAST_SAMPLES = 16_384
 _EFFORT = {1: (1e-4, 3000), 2: (3e-3, 300), 3: (3e-3, 300)}  # tol and max_iter, by the number of coupled axes
 _PROBES = 4
 _PROBE_SIZE = 0.2  # relative to the noise
 _FOLDS = 5
+_WINDOWS_OF_A_LARGE_IMAGE = 9
 
 
 def _affordable(windows: list[Samples], least: int, most: int) -> tuple[Samples, int]:
@@ -29,6 +30,16 @@ def _affordable(windows: list[Samples], least: int, most: int) -> tuple[Samples,
     counts = np.cumsum([np.count_nonzero(window.known) for window in windows])
     chosen = max(int(np.searchsorted(counts * least, room, "right")), int(np.argmax(counts > 0)) + 1)
     return side_by_side(windows[:chosen]), int(np.clip(room // counts[chosen - 1], least, most))
+
+
+def _away_from_cuts(known: np.ndarray, windows: int) -> np.ndarray:
+    """Without the rims of a large image's windows, which favour less second-order smoothing than the image."""
+    if known.ndim != 3 or windows < _WINDOWS_OF_A_LARGE_IMAGE:
+        return known
+    inner = np.zeros_like(known)
+    box = slice(None), *(slice(size // 8, size - size // 8) for size in known.shape[1:])
+    inner[box] = known[box]
+    return inner if inner.any() else known
 
 
 class _Batch:
@@ -64,6 +75,7 @@ class SteinRisk:
             copies.append(replace(samples, planes=samples.planes.copy()))
             copies[-1].planes[:, self._known] = self._geometry.exp(self._data, probe * (_PROBE_SIZE * noise))
         self._batch = _Batch(side_by_side(copies), plan)
+        self._scored = _away_from_cuts(self._known, len(windows))[self._known]
         self._variance = 0.0  # relative to that of `noise`
 
     def __call__(self, alpha1: float, alpha0: float) -> float:
@@ -76,7 +88,8 @@ class SteinRisk:
         ]
         # A sample that flips to another local minimum is rare, and would swamp the mean.
         dim = self._geometry.dim
-        misfit, freedom = np.mean(residual.dot(residual)), np.clip(following, -2 * dim, 3 * dim).mean()
+        freedom = np.clip(following, -2 * dim, 3 * dim)[:, self._scored].mean()
+        misfit = np.mean(residual.dot(residual)[self._scored])
         if not self._variance:
             # Few samples give a rough noise level, and a signal's first residual a better one.
             self._variance = misfit / max(dim - freedom, dim / 2) if self._known.ndim == 2 else 1.0
