@@ -33,7 +33,7 @@ def _affordable(windows: list[Samples], least: int, most: int) -> tuple[Samples,
 
 
 def _away_from_cuts(known: np.ndarray, windows: int) -> np.ndarray:
-    """Without the rims of a large image's windows, which favour less second-order smoothing than the image."""
+    """Without the rims of a large image's windows, which favour less smoothing than the image does."""
     if known.ndim != 3 or windows < _WINDOWS_OF_A_LARGE_IMAGE:
         return known
     inner = np.zeros_like(known)
