@@ -92,7 +92,8 @@ def tune(data: Any, manifold: str | Manifold, **options: Any) -> Tuning:
     """Choose `r` and `s` from the noisy data alone.
 
     It works on a few representative windows, so its cost is bounded. Those of a dask array are read at once,
-    and the choice is the same as in memory.
+    and the choice is the same as in memory. Where neighbours share their noise, or there is none, it returns
+    the automatic `r` and the default `s`.
 
     Parameters
     ----------

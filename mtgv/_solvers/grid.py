@@ -26,7 +26,7 @@ def _depth(kernels: Kernels) -> int:
 
     Ghost columns decide how sums are grouped, so this must not depend on the number of workers.
     """
-    return {1: 32, 2: 10 if kernels.operations < LIGHT else 5, 3: 1}[kernels.planes.model.ndim]
+    return {1: 32, 2: 20 if kernels.operations < LIGHT else 5, 3: 1}[kernels.planes.model.ndim]
 
 
 class Grid:

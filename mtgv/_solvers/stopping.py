@@ -55,7 +55,9 @@ class Stopping:
 
     def next_check(self, done: int) -> int:
         """Checks are rare while the goal is far. They never skip much of what the rule looks back on."""
-        return self._later(done, min(max(self._excess**0.3, 1.08), 2 if done < 80 else 1.5))
+        return self._later(
+            done, min(max(self._excess**0.3, 1.08), 4 if done < 40 else 2 if done < 80 else 1.5)
+        )
 
     def next_leg(self, done: int) -> Leg:
         """The iterations up to the next check."""

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -43,10 +44,10 @@ def least_seconds(*jobs, repeats=3):
     return times.min(axis=0)
 
 
-def per_iteration(*runs):
+def per_iteration(*runs, repeats=3):
     """Nanoseconds per pixel and iteration for each (function of the iterations, extra iterations, pixels)."""
     jobs = [partial(function, 10 + more) for function, extra, _ in runs for more in (0, extra)]
-    short, long = least_seconds(*jobs).reshape(-1, 2).T
+    short, long = least_seconds(*jobs, repeats=repeats).reshape(-1, 2).T
     return 1e9 * (long - short) / [extra * pixels for _, extra, pixels in runs]
 
 
@@ -86,17 +87,29 @@ def whole_call():
     mine, other = least_seconds(
         lambda: mtgv.denoise(phase, "circle", workers=2),
         lambda: denoise_tv_chambolle(phasors, weight=0.8, channel_axis=-1),
-        repeats=7,
+        repeats=15,
     )
     detail = f"{mine:.2f} s for {count} iterations / {other:.2f} s"
     row("default call on phase, two threads / weight 0.8", mine / other, "<= 1.0", detail)
 
 
+def two_cores():
+    """What the machine gives two threads that share nothing. Virtual cores may be halves of one real one."""
+    strip = noisy("circle", 128)
+    job = partial(mtgv.denoise, strip, "circle", tol=0, max_iter=3000, workers=1)
+    with ThreadPoolExecutor(2) as pool:
+        together = lambda: [run.result() for run in [pool.submit(job), pool.submit(job)]]  # noqa: E731
+        times = np.array([least_seconds(job, together, repeats=1) for _ in range(20)])
+    best, usual = (2 * np.divide(*pick(times, axis=0)) for pick in (np.min, np.median))
+    row("this machine: two unrelated solves at once, speed-up", best, "", f"{usual:.2f} in the median")
+
+
 def scaling():
-    for manifold in ("circle", "sphere"):
+    for manifold, repeats in (("circle", 12), ("sphere", 5)):
         data, extra = noisy(manifold), MANIFOLDS[manifold][3]
         runs = [ours(data, manifold, extra, workers) for workers in (1, 2)]
-        one, two, double = per_iteration(*runs, ours(data.astype(np.float64), manifold, extra))
+        runs.append(ours(data.astype(np.float64), manifold, extra))
+        one, two, double = per_iteration(*runs, repeats=repeats)
         row(f"{manifold}: one thread / two threads", one / two, ">= 1.7")
         row(f"{manifold}: double / single precision", double / one, "<= 2.5")
     sizes = [ours(noisy("circle", side), "circle", extra) for side, extra in ((4096, 60), (SIDE, 200))]
@@ -151,7 +164,7 @@ def compilation():
 def main(names):
     warnings.simplefilter("ignore", mtgv.BadMeasurementWarning)
     print(f"{'measure (float32, 1024x1024 unless said)':<58}{'value':>7}{'target':>9}")
-    for part in (iterations, whole_call, scaling, applications, compilation):
+    for part in (iterations, whole_call, two_cores, scaling, applications, compilation):
         if not names or part.__name__ in names:
             part()
 
