@@ -81,10 +81,9 @@ def pose(
     weights = (samples.weights / (1 if fixed else scale)).astype(precision, copy=False) * known
     alpha1, alpha0 = (alpha / scale for alpha in plan.alphas)
     model = Model(options.model, len(options.coupled), options.p)
-    scales = plan.slope, plan.roughness
-    return Problem(
-        geometry, model, data, weights, inside, alpha1, alpha0, options.spacing, *scales, fixed
-    ), scale
+    scales = plan.slope, plan.roughness, plan.weight / (1 if fixed else scale)
+    problem = Problem(geometry, model, data, weights, inside, alpha1, alpha0, options.spacing, *scales, fixed)
+    return problem, scale
 
 
 @contextlib.contextmanager

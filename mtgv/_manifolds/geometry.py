@@ -7,6 +7,8 @@ import numpy as np
 from .. import simd
 from ..simd import Scalar, Vector
 
+EVEN_WEIGHT = 0.8  # of the typical weight; a start may look farther where weights are lower
+
 JacobiFactor = Callable[[Scalar, Scalar], Scalar]
 
 

@@ -53,7 +53,7 @@ def _nearest_quaternions(entries: np.ndarray) -> np.ndarray:
 
     For a rotation, `outer` is 4 q q^T. SciPy would take an SVD of every matrix that was rounded to float32.
     """
-    present = entries.any(axis=(0, 1))
+    present = np.asarray(entries.any(axis=(0, 1)))
     _check_rotations(entries, present)
     trace, outer = np.trace(entries), np.empty((4, 4, entries.shape[2]))
     outer[0, 0] = 1 + trace

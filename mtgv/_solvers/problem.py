@@ -21,6 +21,7 @@ class Problem:
     data : a valid point at every sample, in the working precision; where the weight is 0, a first guess
     weights : 0 outside
     slope, roughness : typical lengths of the data's first and second differences, which scale the steps
+    typical_weight : between 1/2 and 2
     fixed : whether u stays at the data, so that only the end points are optimised
     """
 
@@ -34,6 +35,7 @@ class Problem:
     spacing: tuple[float, ...]
     slope: float
     roughness: float
+    typical_weight: float
     fixed: bool = False
 
     @cached_property

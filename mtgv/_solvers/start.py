@@ -5,14 +5,15 @@ The objective is not convex, so it matters. Geodesic data start at their minimis
 
 import numpy as np
 
-from .._manifolds import Geometry
+from .._manifolds import EVEN_WEIGHT, Geometry
 from .._manifolds.neighbours import after, before, local_sum
 from ..simd import Vector
 from .problem import Problem
 from .threads import Map, pieces
 
 # By the number of coupled axes: a sample's start depends on no data farther away, holes aside.
-REACH = {1: 48, 2: 8, 3: 4}
+REACH = {1: 48, 2: 26, 3: 4}
+_REACH_AT_EVEN_WEIGHTS = REACH | {2: 8}
 
 
 def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
@@ -25,7 +26,7 @@ def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
     def start_piece(piece: tuple[tuple[slice, ...], ...]) -> None:
         part, surroundings, centre = piece
         data, inside = problem.data[(slice(None), *surroundings)], problem.inside[surroundings]
-        weights = problem.weights[surroundings]
+        weights = problem.weights[surroundings] * (1 / problem.typical_weight)
         if not problem.fixed:
             data = problem.geometry._calm_start(data, inside, problem.roughness)
         exact = problem.fixed or max(problem.inside.shape[1:]) < 3  # too short for any second-order term
@@ -33,7 +34,9 @@ def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
         for field, values in zip(points, start or _consistent_slopes(problem.geometry, data, inside)):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
-    run(start_piece, pieces(problem.inside.shape, REACH[problem.model.ndim]))
+    even = problem.weights.min(initial=2, where=problem.inside) >= EVEN_WEIGHT * problem.typical_weight
+    reach = (_REACH_AT_EVEN_WEIGHTS if even else REACH)[problem.model.ndim]
+    run(start_piece, pieces(problem.inside.shape, reach))
     return points
 
 

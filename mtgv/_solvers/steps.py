@@ -17,18 +17,21 @@ from .kernels import GAIN, LONGEST, RADIUS, SIGMA, TAU, TAU_SLOPE, term_paramete
 from .problem import Problem
 
 # Iteration, step of u and step of the slopes, for r near the noise level and s = 0.3. Fitted to generated
-# piecewise smooth and terrain data over a wide range of r and s.
+# piecewise smooth and terrain data over a wide range of r and s. In images, a long first step of u would bring
+# back the vortices that the start has removed.
 _SIGNAL_SCHEDULE = [(0, 0.7, 0.6), (30, 0.2, 0.1), (120, 0.07, 0.02), (480, 0.05, 0.02), (3000, 0.07, 0.045)]
 _IMAGE_SCHEDULE = [
-    (0, 0.7, 0.3),
-    (30, 0.2, 0.1),
-    (60, 0.05, 0.018),
-    (100, 0.015, 0.005),
+    (0, 0.2, 0.22),
+    (15, 0.4, 0.17),
+    (30, 0.25, 0.08),
+    (60, 0.1, 0.008),
+    (100, 0.007, 0.0014),
     (240, 0.0057, 0.0022),
     (480, 0.003, 0.001),
     (3000, 0.01, 0.003),
 ]
-_QUENCH_DEPTH = 0.003  # the factor on the steps at the end of a quench
+_TEXTURED = 1.18  # a roughness from which the slopes must follow detail, and have farther to go
+_QUENCH_DEPTH = 0.0012  # the factor on the steps at the end of a quench
 _LARGEST_BOOST = {1: 4, 2: 16, 3: 16}
 _TURN = 0.1  # the longest step on a curved manifold, in units of the radius of curvature
 _CURVED_MARGIN = 0.7  # geodesics that spread make the terms stiffer than in flat space
@@ -46,24 +49,26 @@ class Leg(NamedTuple):
 _FIRST = Leg(0, 1)
 
 
-def _looseness(problem: Problem) -> float:
-    """The data's roughness against r: about 1 at the automatic r, and larger where the points must go far.
+def _roughness(problem: Problem) -> float:
+    """The data's roughness against r: 1 for white noise at the automatic r of images."""
+    return (problem.roughness or problem.slope) / (2.7 * problem.strength)
 
-    Rounding to a power of 4 gives similar arrays the very same steps.
-    """
-    return 4.0 ** round(
-        math.log(max((problem.roughness or problem.slope) / (3 * problem.strength), 1 / 16), 4)
-    )
+
+def looseness(problem: Problem) -> float:
+    """The roughness as a power of 4, which gives similar arrays the very same steps."""
+    return 4.0 ** round(math.log(max(1.2 * _roughness(problem), 1 / 16), 4))
 
 
 def _primal_steps(problem: Problem, iterations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     knots, *columns = np.array(_SIGNAL_SCHEDULE if problem.model.ndim == 1 else _IMAGE_SCHEDULE).T
     tau, slope = (np.exp(np.interp(np.log(iterations + 30), np.log(knots + 30), np.log(c))) for c in columns)
-    looseness = _looseness(problem)
+    loose = looseness(problem)
     softness = problem.alpha1 / problem.alpha0 * 7 / 3 if problem.model.fields > 1 else 1.0
     softness = min(max(softness, 1e-2), 1e2)
-    tau *= max(looseness**0.5, looseness / 4) * softness ** (-0.25 if problem.model.ndim > 1 else 0)
-    slope *= looseness * softness**0.5
+    tau *= max(loose**0.5, loose / 4) * softness ** (-0.25 if problem.model.ndim > 1 else 0)
+    slope *= loose * softness**0.5
+    if problem.model.ndim > 1 and _roughness(problem) > _TEXTURED:
+        slope *= 2
     return tau, slope
 
 
@@ -76,7 +81,7 @@ def step_table(problem: Problem, leg: Leg = _FIRST) -> np.ndarray:
     """The loops' parameters, one row per iteration."""
     begin, end, heat, quench = leg
     model, weights, longest = problem.model, problem.term_weights, _longest_step(problem)
-    cooling = heat * np.geomspace(1, _QUENCH_DEPTH if quench else 1, end - begin)
+    cooling = heat * _QUENCH_DEPTH ** (quench * np.linspace(0, 1, end - begin) ** 1.3)
     tau, slope = (
         np.minimum(step, longest) * cooling for step in _primal_steps(problem, np.arange(begin, end))
     )
@@ -107,12 +112,14 @@ def boosts(problem: Problem) -> np.ndarray:
     In a hole they move by r alone, which is too slow where r is small against the data's slope.
     """
     boost, inside = problem.inside.astype(problem.data.dtype), problem.inside
-    if np.min(problem.weights, initial=1, where=inside) > 0.35:
+    if np.min(problem.weights, initial=2, where=inside) > 0.4 * problem.typical_weight:
         return boost
     total, count = (local_sum(values, inside, passes=2) for values in (problem.weights, boost))
-    lightness = np.clip(0.7 * count / np.maximum(total, 1e-6), 1, _LARGEST_BOOST[problem.model.ndim])
+    lightness = np.clip(
+        0.8 * problem.typical_weight * count / np.maximum(total, 1e-6), 1, _LARGEST_BOOST[problem.model.ndim]
+    )
     boost *= np.exp2(np.floor(np.log2(lightness)))
-    slowness = problem.slope / (4 * problem.strength * _looseness(problem))
+    slowness = problem.slope / (4 * problem.strength * looseness(problem))
     if slowness >= 4:
         near_hole = local_sum(inside & (problem.weights == 0), inside, passes=2)
         boost[near_hole] = np.maximum(boost[near_hole], 4.0 ** math.floor(math.log(slowness, 4)))

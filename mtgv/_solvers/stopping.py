@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from .problem import Problem, Run
-from .steps import Leg
+from .steps import Leg, looseness
 
 _ROUND = 10  # checks fall on multiples of this
-_QUENCH = 1.35  # the factor by which a quench lengthens the run
+_FIRST_QUENCH = 100  # iterations; the schedule of steps is made for it
+_QUENCH = 1.33  # the factor by which a quench lengthens the run
 _QUENCH_GAIN = (
     1000  # over the iterations done: the factor by which a quench can be expected to cut the excess
 )
 _LONGEST_LEG = 1000  # where nothing is checked
-_COOLING = 3  # the factor by which each stall shortens the steps for good
+_COOLING = 3  # the factor by which each stall shortens the steps
 _LOOSEN_FROM, _LOOSEST = 10_000, 1e-3  # iterations, and the tol of images
 _FROZEN = 15  # the most by which a quench is believed to cut the excess
 _PATIENCE = 400  # iterations before a run can count as stalled
@@ -39,6 +40,9 @@ class Stopping:
         self._excess = self._slack = math.inf  # in units of what is allowed
         self._change = math.inf  # of that energy, since the quench before
         self._heat = 1.0
+        # In flat space, unless r is tiny, a stall is a slow swing that short steps cannot damp.
+        swings = problem.geometry._curvature_bound() == 0 and looseness(problem) <= 4
+        self._least_heat = swings / _COOLING
         self._lenient = run.lenient and run.tol < _LOOSEST and not problem.weights[problem.inside].all()
         samples = np.count_nonzero(problem.inside)
         rounding = np.finfo(problem.data.dtype).eps * problem.geometry._rounding_scale(problem.data)
@@ -55,20 +59,22 @@ class Stopping:
 
     def next_check(self, done: int) -> int:
         """Checks are rare while the goal is far. They never skip much of what the rule looks back on."""
-        return self._later(
-            done, min(max(self._excess**0.3, 1.08), 4 if done < 40 else 2 if done < 80 else 1.5)
-        )
+        if done < _FIRST_QUENCH and self._excess > 3:
+            return min(done + 3 * _ROUND if done else _ROUND, _FIRST_QUENCH, self._run.max_iter)
+        return self._later(done, min(max(self._excess**0.3, 1.08), 1.5))
 
     def next_leg(self, done: int) -> Leg:
         """The iterations up to the next check."""
         if not self._run.tol:
             return Leg(done, min(done + _LONGEST_LEG, self._run.max_iter))
-        if done >= max(100, 1.5 * self._quenched[0]):
+        if done >= max(_FIRST_QUENCH, 1.5 * self._quenched[0]):
             before, now = min(gap for k, _, gap in self._history if k <= done / 2), self._history[-1][2]
             duals_lag = self._slack / self._excess
             stalled = done >= _PATIENCE and now > before / (2 if duals_lag > 0.75 else 1.5)
-            if stalled and duals_lag > 0.25:
-                self._heat /= _COOLING
+            if duals_lag < 0.25:  # the points lag, so undo a cooling
+                self._heat = min(self._heat * _COOLING, 1.0)
+            elif stalled:
+                self._heat = max(self._heat / _COOLING, self._least_heat)
             if stalled or self._excess <= _QUENCH_GAIN / done:
                 return Leg(done, self._later(done, _QUENCH), self._heat, quench=True)
         recovering = 0 < done == self._quenched[0]
