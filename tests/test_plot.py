@@ -31,7 +31,7 @@ def points(manifold, grid):
     name, _, layout = manifold.partition(":")
     if name == "spd":
         factors = rng.normal(size=(*grid, 3, 3))
-        return mtgv.manifold(manifold).components(factors @ factors.mT + np.eye(3))
+        return mtgv.manifold(manifold)._components(factors @ factors.mT + np.eye(3))
     if name == "rotation" and not layout:
         return Rotation.random(np.prod(grid), 0).as_matrix().reshape(*grid, 3, 3)
     point = (4,) if layout in ("wxyz", "xyzw") else (3,) * mtgv.manifold(manifold).point_ndim

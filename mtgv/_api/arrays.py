@@ -40,7 +40,7 @@ def windows_of(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> tup
     """The windows that stand for an array, the same ones whether it is lazy or not."""
     if not is_lazy(data):
         data, options = as_array(data), computed(options)
-        parsed = Options.parse(manifold.grid_shape(data.shape), **options)
+        parsed = Options.parse(manifold._grid_shape(data.shape), **options)
         samples = Samples.read(data, manifold, options.get("weights"), options.get("mask"))
         return pick_windows(samples, parsed.coupled), parsed
     from .._tiles.source import Source

@@ -42,7 +42,7 @@ class Labelled:
         grid = tuple(dim for dim in array.dims if dim not in point)
         values = metadata.without_fills(array.transpose(*grid, *point, transpose_coords=False))
         try:
-            manifold.grid_shape(values.shape)
+            manifold._grid_shape(values.shape)
         except ValueError as error:
             raise ValueError(
                 f"{error}. If a point's dimensions are not the last, name them in components"

@@ -36,7 +36,7 @@ def bytes_per_sample(
     manifold: Manifold, point_shape: tuple[int, ...], dtype: np.dtype, options: Options
 ) -> float:
     """The peak memory of a solve, for data that are computed in their own precision."""
-    geometry, model = manifold.geometry(point_shape), Model(options.model, len(options.coupled))
+    geometry, model = manifold._geometry(point_shape), Model(options.model, len(options.coupled))
     result = manifold._result_dtype(dtype)
     copies = 1.6 if options.solver == "cppa" else 1.15  # of the state: ghosts, or CPPA's own and its indices
     numbers = copies * Planes(geometry, model).count + (model.fields + 1) * geometry.size + 3
@@ -152,7 +152,7 @@ def _encode(planes: np.ndarray, data: np.ndarray, manifold: Manifold, written: n
     result = data.astype(manifold._result_dtype(data.dtype), order="C")
     for part in cuts(len(written), written.size >> 16):
         chosen = ... if written[part].all() else written[part]
-        result[part][chosen] = manifold.encode(planes[:, part][:, chosen], data[part][chosen])
+        result[part][chosen] = manifold._encode(planes[:, part][:, chosen], data[part][chosen])
     if np.ma.isMaskedArray(data):
         result.mask = np.ma.getmaskarray(data) & ~written.reshape(written.shape + (1,) * manifold.point_ndim)  # type: ignore[attr-defined]
     return result

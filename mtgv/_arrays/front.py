@@ -29,7 +29,7 @@ def prepare(
     if not isinstance(getattr(data, "dtype", None), np.dtype):
         data = as_array(data)
     manifold._result_dtype(data.dtype)
-    grid = manifold.grid_shape(data.shape)
+    grid = manifold._grid_shape(data.shape)
     options = Options.parse(grid, **given)
     require_memory(math.prod(grid) * bytes_per_sample(manifold, data.shape[len(grid) :], data.dtype, options))
     data = as_array(data)

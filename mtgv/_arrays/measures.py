@@ -16,16 +16,16 @@ def distance(a: Any, b: Any, manifold: str | Manifold) -> np.ndarray:
     The grids of `a` and `b` broadcast. On the circle it is in radians, whatever the layout.
     """
     manifold, a, b = look_up(manifold), as_array(a), as_array(b)
-    grids = manifold.grid_shape(a.shape), manifold.grid_shape(b.shape)
+    grids = manifold._grid_shape(a.shape), manifold._grid_shape(b.shape)
     point_shape = a.shape[len(grids[0]) :]
     if point_shape != b.shape[len(grids[1]) :]:
         raise ValueError(f"arrays of the shapes {a.shape} and {b.shape} hold points of different sizes")
     np.broadcast_shapes(*grids)
     dtype = np.finfo(np.result_type(*(manifold._result_dtype(x.dtype) for x in (a, b)))).dtype
     (x, x_status), (y, y_status) = (
-        manifold.decode(p.astype(np.result_type(p.dtype, np.float64))) for p in (a, b)
+        manifold._decode(p.astype(np.result_type(p.dtype, np.float64))) for p in (a, b)
     )
-    lengths = manifold.geometry(point_shape).distance(Vector(x), Vector(y))
+    lengths = manifold._geometry(point_shape).distance(Vector(x), Vector(y))
     return np.where((x_status == DATA) & (y_status == DATA), lengths, np.nan).astype(dtype)[()]
 
 

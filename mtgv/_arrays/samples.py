@@ -26,16 +26,16 @@ class Samples:
 
     @classmethod
     def read(cls, data: np.ndarray, manifold: Manifold, weights: Any = None, mask: Any = None) -> Samples:
-        grid = manifold.grid_shape(data.shape)
+        grid = manifold._grid_shape(data.shape)
         keep = None if mask is None else _mask(mask, grid)
         if keep is not None:  # what lies under the mask need not be a point at all
             hidden = np.broadcast_to(~keep.reshape(grid + (1,) * manifold.point_ndim), data.shape)
             data = np.ma.masked_array(data, hidden, copy=False)
-        planes, status = manifold.decode(data)
+        planes, status = manifold._decode(data)
         if keep is not None:
             status[~keep] = CUT
         return cls(
-            manifold, manifold.geometry(data.shape[len(grid) :]), planes, status, _weights(weights, grid)
+            manifold, manifold._geometry(data.shape[len(grid) :]), planes, status, _weights(weights, grid)
         )
 
     @property

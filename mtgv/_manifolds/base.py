@@ -47,11 +47,11 @@ class Manifold:
     def __hash__(self) -> int:
         return hash(str(self))
 
-    def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
         """The geometry of points of this shape."""
         raise NotImplementedError
 
-    def grid_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+    def _grid_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The axes of an array's shape that are not a point's own. A wrong point shape is an error."""
         split = len(shape) - self.point_ndim
         if split < 0 or not self._fits(tuple(shape[split:])):
@@ -61,12 +61,12 @@ class Manifold:
             )
         return tuple(shape[:split])
 
-    def decode(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The geometry's coordinates, first axis first, and each sample's status: DATA, EMPTY or BAD.
 
         Samples that are not DATA get the coordinates of some valid point.
         """
-        grid = self.grid_shape(np.shape(data))
+        grid = self._grid_shape(np.shape(data))
         values = np.asarray(data)
         values = values.astype(self._result_dtype(values.dtype), copy=False)
         if np.ma.is_masked(data):
@@ -79,10 +79,10 @@ class Manifold:
             empty = any_per_point(np.isnan(points))
             points = points.copy()
             points[empty] = 0
-        planes, status = self._decode(points, empty)
+        planes, status = self._decode_points(points, empty)
         return planes.reshape(len(planes), *grid), status.astype(np.uint8).reshape(grid)
 
-    def encode(self, planes: np.ndarray, like: np.ndarray) -> np.ndarray:
+    def _encode(self, planes: np.ndarray, like: np.ndarray) -> np.ndarray:
         """The array in this layout for `planes`, with the precision, lengths and signs of `like`."""
         original = np.asarray(like)
         original = original.astype(self._result_dtype(original.dtype), copy=False)
@@ -91,7 +91,7 @@ class Manifold:
         planes = np.asarray(planes)
         flat = planes.reshape(len(planes), planes[0].size)
         points = original.reshape(flat.shape[1], *original.shape[original.ndim - self.point_ndim :])
-        encoded = self._encode(flat, points) if len(points) else points
+        encoded = self._encode_points(flat, points) if len(points) else points
         return np.array(encoded, dtype=original.dtype, order="C", copy=None).reshape(original.shape)
 
     def _result_dtype(self, dtype: np.dtype) -> np.dtype:
@@ -112,11 +112,11 @@ class Manifold:
             for layout, shapes in self._point_shapes.items()
         )
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `decode`, for a list of finite points, of which those marked `empty` are zero."""
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `_decode`, for a list of finite points, of which those marked `empty` are zero."""
         raise NotImplementedError
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def _flatness(self, planes: np.ndarray) -> np.ndarray | None:

@@ -45,13 +45,13 @@ class Circle(Manifold):
         self._low, self._high = _NAMED_RANGES.get(layout) or _parse_range(layout)
         self._period = self._high - self._low
 
-    def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
         return CircleGeometry(1)
 
     def _fits(self, point_shape: tuple[int, ...]) -> bool:
         return True
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if points.dtype.kind == "c":
             return np.angle(points)[None], points == 0
         self._check_range(points[~empty] if empty.any() else points)
@@ -70,7 +70,7 @@ class Circle(Manifold):
                     "or denoise it as 'euclidean'"
                 )
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         if original.dtype.kind == "c":
             amplitude = np.abs(original)
             return np.where(amplitude > 0, amplitude, 1) * (np.cos(planes[0]) + 1j * np.sin(planes[0]))

@@ -44,7 +44,7 @@ class Euclidean(Manifold):
         super().__init__(layout)
         self.point_ndim = 1 if layout else 0
 
-    def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
         return FlatGeometry(point_shape[0] if self.layout else 1)
 
     def _fits(self, point_shape: tuple[int, ...]) -> bool:
@@ -53,12 +53,12 @@ class Euclidean(Manifold):
     def _layout_list(self) -> str:
         return f"'euclidean' for scalars, 'euclidean:vectors' for vectors of 1 to {MAX_COMPONENTS} components"
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if points.size and float(max(points.max(), -points.min())) > _LARGEST:
             raise ValueError(
                 f"values beyond {_LARGEST:g} would overflow; rescale them, or mark a fill value as NaN"
             )
         return (points.T if self.layout else points[None]).copy(), empty
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         return planes.T.copy()

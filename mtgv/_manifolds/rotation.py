@@ -20,10 +20,10 @@ class Rotation(Manifold):
         super().__init__(layout)
         self.point_ndim = 1 if layout else 2
 
-    def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
         return SphereGeometry(4, unsigned=True, radius=2.0)
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         planes, lengths = unit_planes(self._quaternions(points))
         return planes, empty | (lengths == 0)
 
@@ -35,7 +35,7 @@ class Rotation(Manifold):
             return points[:, [self.layout.index(letter) for letter in "wxyz"]]
         return _nearest_quaternions(np.array(points.transpose(1, 2, 0), np.float64, order="C")).T
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         planes, _ = unit_planes(planes.T)
         if not self.layout:
             from scipy.spatial import transform  # slow to import, and only matrices need it

@@ -23,10 +23,10 @@ class Spd(Manifold):
         pairs = _ORDERS[layout].split() if layout else []
         self._rows, self._columns = (["xyz".index(pair[side]) for pair in pairs] for side in (0, 1))
 
-    def geometry(self, point_shape: tuple[int, ...]) -> SpdGeometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> SpdGeometry:
         return SpdGeometry(3 if self.layout else point_shape[0])
 
-    def matrices(self, data: np.ndarray) -> np.ndarray:
+    def _matrices(self, data: np.ndarray) -> np.ndarray:
         """Plain matrices from an array in this layout."""
         data = np.asarray(data)
         if not self.layout:
@@ -35,12 +35,12 @@ class Spd(Manifold):
         matrices[..., self._rows, self._columns] = matrices[..., self._columns, self._rows] = data
         return matrices
 
-    def components(self, matrices: np.ndarray) -> np.ndarray:
+    def _components(self, matrices: np.ndarray) -> np.ndarray:
         """An array in this layout from plain matrices."""
         return matrices[..., self._rows, self._columns] if self.layout else matrices
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        entries = np.array(self.matrices(points).transpose(1, 2, 0), dtype=np.float64, order="C")
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        entries = np.array(self._matrices(points).transpose(1, 2, 0), dtype=np.float64, order="C")
         largest = np.abs(entries).max(axis=(0, 1))
         if (np.abs(entries - entries.transpose(1, 0, 2)) > _ASYMMETRY * largest).any():
             raise ValueError(
@@ -50,7 +50,7 @@ class Spd(Manifold):
         planes, definite = _cholesky((entries + entries.transpose(1, 0, 2)) / 2)
         return planes, np.where(definite, DATA, np.where(largest == 0, EMPTY, BAD))
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         n = math.isqrt(2 * len(planes))
         factors = np.zeros((n, n, planes.shape[1]))
         factors[np.tril_indices(n)] = planes
@@ -60,7 +60,7 @@ class Spd(Manifold):
         rounded = entries.astype(original.dtype).astype(np.float64)
         at_risk = ~_cholesky(rounded * (1 - margin / 4 * np.eye(n)[..., None]))[1]
         entries[np.arange(n), np.arange(n)] *= 1 + margin * at_risk
-        return self.components(entries.transpose(2, 0, 1))
+        return self._components(entries.transpose(2, 0, 1))
 
     def _flatness(self, planes: np.ndarray) -> np.ndarray:
         return SpdGeometry(math.isqrt(2 * len(planes))).flatness(planes)

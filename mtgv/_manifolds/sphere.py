@@ -113,7 +113,7 @@ class Sphere(Manifold):
     _point_shapes: ClassVar = {"": [], "keep-length": []}
     _unsigned = False
 
-    def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
         return SphereGeometry(point_shape[0], self._unsigned)
 
     def _fits(self, point_shape: tuple[int, ...]) -> bool:
@@ -122,11 +122,11 @@ class Sphere(Manifold):
     def _layout_list(self) -> str:
         return f"'{self.name}' or '{self.name}:keep-length' for vectors of 2 to {MAX_COMPONENTS} components"
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         planes, lengths = unit_planes(points)
         return planes, lengths == 0
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         planes, _ = unit_planes(planes.T)
         if self._unsigned:
             planes = nearest_sign(planes, original)

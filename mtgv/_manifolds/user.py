@@ -17,7 +17,7 @@ class UserManifold(Manifold):
         self.name, self._geometry, self._contains = name, geometry, contains
         super().__init__(layout)
 
-    def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
+    def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
         return self._geometry
 
     def _fits(self, point_shape: tuple[int, ...]) -> bool:
@@ -26,7 +26,7 @@ class UserManifold(Manifold):
     def _layout_list(self) -> str:
         return f"'{self.name}' for points of shape ({self._geometry.size},)"
 
-    def _decode(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         status = np.where(empty, EMPTY, DATA)
         if self._contains is not None:
             status[~empty] = np.where(self._contains(points[~empty]), DATA, BAD)
@@ -35,5 +35,5 @@ class UserManifold(Manifold):
             planes[:, status != DATA] = planes[:, [np.argmax(status == DATA)]]
         return planes, status
 
-    def _encode(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
+    def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         return planes.T.copy()

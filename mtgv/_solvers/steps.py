@@ -17,8 +17,8 @@ from .kernels import GAIN, LONGEST, RADIUS, SIGMA, TAU, TAU_SLOPE, term_paramete
 from .problem import Problem
 
 # Iteration, step of u and step of the slopes, for r near the noise level and s = 0.3. Fitted to generated
-# piecewise smooth and terrain data over a wide range of r and s. In images, a long first step of u would bring
-# back the vortices that the start has removed.
+# piecewise smooth and terrain data over a wide range of r and s. In images, a long first step of u would
+# bring back the vortices that the start has removed.
 _SIGNAL_SCHEDULE = [(0, 0.7, 0.6), (30, 0.2, 0.1), (120, 0.07, 0.02), (480, 0.05, 0.02), (3000, 0.07, 0.045)]
 _IMAGE_SCHEDULE = [
     (0, 0.2, 0.22),

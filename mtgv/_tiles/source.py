@@ -31,14 +31,14 @@ class Source:
         if math.isnan(data.size):
             raise ValueError("the dask array's shape is unknown; call its compute_chunk_sizes() first")
         manifold._result_dtype(data.dtype)
-        grid = manifold.grid_shape(data.shape)
+        grid = manifold._grid_shape(data.shape)
         options = Options.parse(grid, **given)
         weights, mask = (_on_grid(name, given.get(name), grid) for name in ("weights", "mask"))
         return cls(data, weights, mask, manifold, options)
 
     @property
     def grid(self) -> tuple[int, ...]:
-        return self.manifold.grid_shape(self.data.shape)
+        return self.manifold._grid_shape(self.data.shape)
 
     @property
     def point_shape(self) -> tuple[int, ...]:

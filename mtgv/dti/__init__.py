@@ -149,8 +149,8 @@ def _matrices(tensors: ArrayLike, manifold: str | Manifold) -> np.ndarray:
     if not isinstance(space, Spd):
         raise ValueError(f"tensors lie on 'spd' or one of its layouts, not on {str(space)!r}")
     values = np.ma.filled(np.asanyarray(tensors).astype(np.float64, casting="same_kind"), np.nan)
-    space.grid_shape(values.shape)
-    return space.matrices(values)
+    space._grid_shape(values.shape)
+    return space._matrices(values)
 
 
 def _gradients(bvals: ArrayLike, bvecs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

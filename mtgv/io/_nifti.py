@@ -122,7 +122,7 @@ class NiftiDocument(Document):
                 "give the --bval and --bvec of this scan"
             )
         layout = split_name(manifold)[1] or "nifti"
-        tensors = Spd(layout).components(dti.fit(images, bvals, bvecs))
+        tensors = Spd(layout)._components(dti.fit(images, bvals, bvecs))
         self._shape = (*images.shape[:3], *((1, 6) if layout == "nifti" else (6,)))
         zooms = self._header.get_zooms()[:3]
         self._header.set_data_shape(self._shape)
@@ -179,7 +179,7 @@ def _definite_shares(values: np.ndarray) -> dict[str, float]:
     points = points[:: len(points) // _LAYOUT_SAMPLES + 1].astype(float)
     if not len(points):
         return dict.fromkeys(_LAYOUTS, 1.0)
-    least = {name: np.linalg.eigvalsh(Spd(name).matrices(points))[:, 0] for name in _LAYOUTS}
+    least = {name: np.linalg.eigvalsh(Spd(name)._matrices(points))[:, 0] for name in _LAYOUTS}
     # A wrong order moves large entries off the diagonal, which lowers the smallest eigenvalue.
     ranked = sorted(least, key=lambda name: -np.median(least[name]))
     return {name: float(np.mean(least[name] > 0)) for name in ranked}

@@ -57,7 +57,7 @@ class Task:
         if point and len(point) != point_ndim(manifold):
             raise ValueError(f"a point of {manifold} has {point_ndim(manifold)} dimensions, not {len(point)}")
         self.before = field.data.transpose(..., *point)
-        shape = look_up(manifold).grid_shape(self.before.shape)
+        shape = look_up(manifold)._grid_shape(self.before.shape)
         self.grid = self.before.dims[: len(shape)]
         self.coupled = _coupled(request.dims or field.dims, self.grid, field.name)
         self._options = {**options, "axes": tuple(map(self.grid.index, self.coupled))}

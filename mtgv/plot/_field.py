@@ -79,7 +79,7 @@ def read(
     """
     if not hasattr(data, "dtype"):
         data = np.asarray(data)
-    grid = manifold.grid_shape(data.shape)
+    grid = manifold._grid_shape(data.shape)
     axes = [axis for axis, size in enumerate(grid) if size != 1] or list(range(len(grid)))[-1:]
     if not grid or 0 in grid:
         raise ValueError(f"there is nothing to draw: the grid has the shape {grid}")

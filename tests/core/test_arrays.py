@@ -118,7 +118,7 @@ def test_members_of_a_batch_are_independent(axes, rng):
     data = SPACES["sphere"].noisy((4, 5, 3, 4), rng, slope=0, sigma=0.1)
     coupled = np.atleast_1d(axes) % 4
     member = tuple(slice(None) if axis in coupled else 1 for axis in range(4))
-    options = {"r": 0.1, "tol": 0, "max_iter": 3000}
+    options = {"r": 0.1, "tol": 0, "max_iter": 10_000}
     found = mtgv.denoise(data, "sphere", axes=axes, **options)[member]
     alone = mtgv.denoise(data[member], "sphere", axes=tuple(np.argsort(coupled)), **options)
     np.testing.assert_allclose(found, alone, atol=1e-5)

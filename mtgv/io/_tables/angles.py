@@ -86,7 +86,7 @@ def _own_range(angles: np.ndarray, unit: str | None) -> Manifold:
 
 def _is_angle(circle: Manifold, value: float) -> bool:
     try:
-        circle.decode(np.array([value]))
+        circle._decode(np.array([value]))
     except ValueError:
         return False
     return True
