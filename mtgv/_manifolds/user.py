@@ -14,17 +14,17 @@ class UserManifold(Manifold):
     def __init__(
         self, name: str, geometry: Geometry, contains: Callable[[np.ndarray], np.ndarray] | None, layout: str
     ) -> None:
-        self.name, self._geometry, self._contains = name, geometry, contains
+        self.name, self._own, self._contains = name, geometry, contains
         super().__init__(layout)
 
     def _geometry(self, point_shape: tuple[int, ...]) -> Geometry:
-        return self._geometry
+        return self._own
 
     def _fits(self, point_shape: tuple[int, ...]) -> bool:
-        return point_shape == (self._geometry.size,)
+        return point_shape == (self._own.size,)
 
     def _layout_list(self) -> str:
-        return f"'{self.name}' for points of shape ({self._geometry.size},)"
+        return f"'{self.name}' for points of shape ({self._own.size},)"
 
     def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         status = np.where(empty, EMPTY, DATA)
