@@ -115,13 +115,14 @@ def test_other_types_are_computed_in_double_precision(dtype, rng):
 
 @pytest.mark.parametrize("axes", [0, -1, (0, 2), (2, 1), (0, 1, 3)], ids=str)
 def test_members_of_a_batch_are_independent(axes, rng):
+    """A member alone may get other step sizes, so this needs flat space, whose minimiser is unique."""
     data = SPACES["sphere"].noisy((4, 5, 3, 4), rng, slope=0, sigma=0.1)
     coupled = np.atleast_1d(axes) % 4
     member = tuple(slice(None) if axis in coupled else 1 for axis in range(4))
     options = {"r": 0.1, "tol": 0, "max_iter": 10_000}
-    found = mtgv.denoise(data, "sphere", axes=axes, **options)[member]
-    alone = mtgv.denoise(data[member], "sphere", axes=tuple(np.argsort(coupled)), **options)
-    np.testing.assert_allclose(found, alone, atol=1e-5)
+    found = mtgv.denoise(data, "euclidean:vectors", axes=axes, **options)[member]
+    alone = mtgv.denoise(data[member], "euclidean:vectors", axes=tuple(np.argsort(coupled)), **options)
+    np.testing.assert_allclose(found, alone, atol=1e-7)
 
 
 @pytest.mark.parametrize(
