@@ -12,10 +12,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .block import Block, Box, Contents
-from .kernels import LIGHT, Kernels
+from .kernels import Kernels
 from .threads import Map, cuts, widened
 
 _STRIP = {1: 4096, 2: 1280, 3: 8192}  # the most samples in a row of a block
+_LIGHT = 400  # operations; below this, moving the state takes about as long as the arithmetic
 _OPERATIONS_PER_SECOND = 2e10  # in single precision, roughly
 _LONGEST_CALL = 0.25  # seconds, since Ctrl-C cannot interrupt compiled code
 _SHORTEST_SHARE = 2e-4  # seconds; handing less to a thread costs more than it saves
@@ -26,7 +27,7 @@ def _depth(kernels: Kernels) -> int:
 
     Ghost columns decide how sums are grouped, so this must not depend on the number of workers.
     """
-    return {1: 32, 2: 20 if kernels.operations < LIGHT else 5, 3: 1}[kernels.planes.model.ndim]
+    return {1: 32, 2: 20 if kernels.operations < _LIGHT else 5, 3: 1}[kernels.planes.model.ndim]
 
 
 class Grid:

@@ -20,7 +20,7 @@ from ..simd._compile import compile_loop, lanes_of
 from ..simd._graph import Graph, Lanes, Stream, cancelled
 
 RELAXATION = 1.8
-LIGHT = 400  # operations; below this, moving the state takes about as long as the arithmetic
+_HEAVY = 2000  # operations, beside which the few that a plain site saves do not matter
 # The rows that a loop is handed: three of the state around STATE, and three of the ring around RING.
 STATE, RING = 1, 4
 # The step parameters: three for the points, then one of each kind per term.
@@ -75,7 +75,7 @@ class Planes:
 class _Site:
     """The state around the samples that one pass of a loop works on.
 
-    At a `plain` site all weights, boosts and dampings are 1, which saves a light kernel a fifth of its work.
+    At a `plain` site all weights, boosts and dampings are 1, which saves up to a fifth of the work.
     """
 
     def __init__(self, planes: Planes, dtype: np.dtype, plain: bool = False) -> None:
@@ -267,7 +267,8 @@ def _build(geometry: Geometry, model: Model, dtype: np.dtype) -> Kernels:
     planes = Planes(geometry, model)
     general = _trace_iteration(planes, dtype, plain=False)
     operations = general.writer.graph.operations() + general.reader.graph.operations()
-    plain = _trace_iteration(planes, dtype, plain=True) if operations < LIGHT else general
+    worthwhile = operations < _HEAVY and model.ndim < 3  # a volume's lines are too short
+    plain = _trace_iteration(planes, dtype, plain=True) if worthwhile else general
     erase, measure = Graph(dtype), _Site(planes, dtype)
     for plane in range(len(general.planes)):
         erase.store(Stream(RING, plane), 0.0)

@@ -10,7 +10,7 @@ from ._graph import Lanes
 
 _LEAVES = ("load", "constant", "parameter")
 _LATENCY = {"add": 4, "sub": 4, "mul": 4, "div": 12, "sqrt": 16}  # cycles; 1 for the rest
-_OPERATIONS_PER_CYCLE = 1.5
+_OPERATIONS_PER_CYCLE = 2.5
 _LOOK_AHEAD = 1000  # nodes
 
 
