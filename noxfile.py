@@ -40,4 +40,4 @@ def bench(session: nox.Session) -> None:
     """Run a script of tests/benchmarks: `speed` unless one is named, as in `nox -s bench -- quality`."""
     session.install("-e", ".[test]")
     name, *arguments = session.posargs or ["speed"]
-    session.run("python", f"tests/benchmarks/{name}.py", *arguments)
+    session.run("python", "-m", f"tests.benchmarks.{name}", *arguments)
