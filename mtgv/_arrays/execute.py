@@ -13,7 +13,7 @@ from .._solvers import SOLVERS, Outcome, Problem, Run
 from .._solvers.fill import fill_holes
 from .._solvers.kernels import Planes
 from .._solvers.problem import Report
-from .._solvers.threads import cuts
+from .._solvers.threads import bounding_box, cuts
 from .options import Options
 from .plan import Plan
 from .samples import Samples, unstack
@@ -52,14 +52,6 @@ def _working_precision(
         return np.float64
     rounding = np.finfo(np.float32).eps * geometry._rounding_scale(known)
     return np.float32 if rounding < _SINGLE_IS_SAFE * strength else np.float64
-
-
-def _bounding_box(inside: np.ndarray) -> tuple[slice, ...]:
-    spans = (
-        np.flatnonzero(inside.any(axis=tuple(set(range(inside.ndim)) - {axis})))
-        for axis in range(inside.ndim)
-    )
-    return tuple(slice(span[0], span[-1] + 1) for span in spans)
 
 
 def pose(
@@ -124,7 +116,7 @@ def execute(
     written = unstack(inside & (options.inpaint | (stacked.status != EMPTY)), options.coupled, grid)
     outcome, scale = Outcome([], 0.0, 0, options.tol > 0), 1.0
     if inside.any():
-        box = _bounding_box(inside)
+        box = bounding_box(inside)
         problem, scale = pose(stacked.crop(box), inside[box], plan, dtype, fixed)
         with _run(options, report) as run:
             outcome = SOLVERS[options.solver](problem, run)

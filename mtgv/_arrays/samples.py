@@ -90,14 +90,14 @@ class Samples:
 
 def _in_short_gap(status: np.ndarray, axis: int) -> np.ndarray:
     """Where samples that are present lie on both sides, a short way apart."""
-    from scipy import ndimage
-
-    size = BRIDGED_GAP[status.ndim - 1] + 1
-    present = np.pad(
-        (status == DATA) | (status == BAD), [(size * (k == axis),) * 2 for k in range(status.ndim)]
-    )
-    closed = ndimage.minimum_filter1d(ndimage.maximum_filter1d(present, size, axis), size, axis)
-    return closed[(*[slice(None)] * axis, slice(size, -size))]
+    longest = BRIDGED_GAP[status.ndim - 1]  # a power of two
+    flags = np.moveaxis((status == DATA) | (status == BAD), axis, 0)
+    border = np.zeros_like(flags, shape=(longest, *flags.shape[1:]))
+    flags = np.concatenate([border, flags, border])
+    for combine in (np.logical_or, np.logical_and):  # over windows of `longest + 1`: a closing
+        for shift in (*(1 << k for k in range(longest.bit_length() - 1)), 1):
+            flags = combine(flags[:-shift], flags[shift:])
+    return np.moveaxis(flags, 0, axis)
 
 
 def stack(array: np.ndarray, axes: tuple[int, ...], first: int = 0) -> np.ndarray:

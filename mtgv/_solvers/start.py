@@ -9,7 +9,7 @@ from .._manifolds import EVEN_WEIGHT, Geometry
 from .._manifolds.neighbours import after, before, local_sum
 from ..simd import Vector
 from .problem import Problem
-from .threads import Map, pieces
+from .threads import Map, bounding_box, pieces
 
 # By the number of coupled axes: a sample's start depends on no data farther away, holes aside.
 REACH = {1: 48, 2: 26, 3: 4}
@@ -25,6 +25,13 @@ def starting_points(problem: Problem, run: Map) -> list[np.ndarray]:
 
     def start_piece(piece: tuple[tuple[slice, ...], ...]) -> None:
         part, surroundings, centre = piece
+        if not problem.inside[part].all():  # spend no time on what lies outside
+            for field in points:
+                field[(slice(None), *part)] = problem.data[(slice(None), *part)]
+            if not problem.inside[part].any():
+                return
+            columns = bounding_box(problem.inside[surroundings])[2:]
+            part, surroundings = part + columns, surroundings + columns
         data, inside = problem.data[(slice(None), *surroundings)], problem.inside[surroundings]
         weights = problem.weights[surroundings] * (1 / problem.typical_weight)
         if not problem.fixed:

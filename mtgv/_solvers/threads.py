@@ -49,6 +49,14 @@ def within(part: slice, whole: slice) -> slice:
     return slice(part.start - whole.start, part.stop - whole.start)
 
 
+def bounding_box(inside: np.ndarray) -> tuple[slice, ...]:
+    """The smallest box around the True entries, of which there must be one."""
+    others = (tuple(set(range(inside.ndim)) - {axis}) for axis in range(inside.ndim))
+    return tuple(
+        slice(span[0], span[-1] + 1) for span in (np.flatnonzero(inside.any(axes)) for axes in others)
+    )
+
+
 def pieces(grid: tuple[int, ...], reach: int) -> list[tuple[tuple[slice, ...], ...]]:
     """Cover a (batch, rows, ...) grid for a filter of this reach: (part, part with margin, part in that)."""
     batch, rows = grid[:2]
