@@ -4,6 +4,9 @@ import math
 
 from .._arrays.options import Options
 from .._arrays.plan import Plan
+from .._arrays.samples import BRIDGED_GAP
+from .._models import Model
+from .._solvers.start import REACH
 
 # By the number of coupled axes: the halo that suits the automatic r, and the most that it grows to.
 _USUAL = {1: 1024, 2: 32, 3: 10}
@@ -16,7 +19,13 @@ def usual_halo(options: Options) -> int:
 
 def widest_halo(options: Options) -> int:
     """What is read around each tile. It is fixed before any data are seen."""
-    return _WIDEST[len(options.coupled)] if options.halo is None else options.halo
+    ndim = len(options.coupled)
+    if options.halo is None:
+        return _WIDEST[ndim]
+    if options.tol or options.halo < options.max_iter * Model(options.model, ndim).reach:
+        return options.halo
+    # The halo covers all that the iterations read. Cover the start too, and tiles are exact.
+    return options.halo + REACH[ndim] + 2 * BRIDGED_GAP[ndim]
 
 
 def halo_for(plan: Plan) -> int:

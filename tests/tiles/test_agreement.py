@@ -7,18 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mtgv
-from mtgv._arrays.samples import BRIDGED_GAP
 from mtgv._models import Model
-from mtgv._solvers.start import REACH
 
 from .helpers import angle_between, fringes, in_tiles, rms
 
 ITERATIONS = 4
 
 
-def exact(ndim, model="tgv", holes=False):
-    """Options under which no sample feels the border of its tile. Holes are at most two samples wide."""
-    halo = ITERATIONS * Model(model, ndim).reach + REACH[ndim] + holes * (BRIDGED_GAP[ndim] + 8)
+def exact(ndim, model="tgv"):
+    """Options under which no sample feels the border of its tile."""
+    halo = ITERATIONS * Model(model, ndim).reach
     return {"tol": 0, "max_iter": ITERATIONS, "halo": halo, "model": model}
 
 
@@ -66,7 +64,7 @@ def test_weights_masks_and_holes_follow_their_tiles(inpaint, data):
     weights = rng.uniform(0.3, 1, data.draw(st.sampled_from([shape, (70, 90), (90,), (2, 1, 1)])))
     mask = np.ones((70, 90), bool)
     mask[20:50, 40:48] = False
-    options = {"axes": (1, 2), "inpaint": inpaint, **exact(2, holes=True)}
+    options = {"axes": (1, 2), "inpaint": inpaint, **exact(2)}
     lazy = [dask.array.from_array(x, data.draw(chunkings(x.shape))) for x in (noisy, weights, mask)]
     tiled = in_tiles(lazy[0], "circle", (1, 35, 45), weights=lazy[1], mask=lazy[2], **options).compute()
     whole = mtgv.denoise(noisy, "circle", weights=weights, mask=mask, **options)
