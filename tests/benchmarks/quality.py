@@ -1,6 +1,6 @@
 """The quality of the defaults and of `tune`, against the best that ground truth finds for us and our peers.
 
-    python tests/benchmarks/quality.py [table|residues|variants|cost] [part of a case's name]
+    python -m tests.benchmarks.quality [table|residues|variants|cost] [part of a case's name]
 
 It prints the tables of docs/quality.md. The cases from files need MTGV_DATA.
 """
@@ -12,12 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import peers
 from scipy.optimize import minimize, minimize_scalar
 
 import mtgv
 from mtgv import datasets, noise
 from mtgv.simd import Vector
+
+from . import peers
 
 DATA = Path(os.environ.get("MTGV_DATA", "no data"))
 FILES = {
