@@ -199,3 +199,9 @@ def test_plot_remembers_the_manifold(monkeypatch):
     assert result.mtgv.plot().figure.axes
     monkeypatch.setattr(mtgv.plot, "show", lambda data, manifold, ax: (data.dims, str(manifold), ax))
     assert result.transpose("band", ...).mtgv.plot(components="band", ax=1) == (vectors.dims, "sphere", 1)
+
+
+@pytest.mark.parametrize(("noted", "units"), [("circle:degrees", "rad"), ("circle", "degrees")])
+def test_a_noted_manifold_that_contradicts_the_units_is_not_trusted(phase, noted, units):
+    with pytest.raises(ValueError, match="name the manifold"):
+        phase.assign_attrs(mtgv_manifold=noted, units=units).mtgv.denoise()

@@ -20,6 +20,7 @@ _BEARING = (
 _DEGREES = re.compile(rf"((arc|angular|decimal) ?)?(deg|degs|degree|degrees|°) ?({_BEARING}|clockwise|cw)?")
 _LATITUDE = re.compile(r"degrees? ?n(orth)?")  # CF's spellings
 _RADIANS = re.compile(r"rad|rads|radian|radians")
+_IN_DEGREES = ("circle:degrees", "circle:0..360", "circle:-180..180")
 _FILLS = ("_FillValue", "missing_value")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _RANGES = ("valid_range", "valid_min", "valid_max")
@@ -38,7 +39,15 @@ def implied_manifold(array: xr.DataArray) -> str | None:
 
 def inferred_manifold(array: xr.DataArray) -> str:
     """The manifold that `mtgv.io.read` or an earlier solve noted, or the one implied."""
-    found = array.attrs.get("mtgv_manifold") or array.attrs.get("manifold") or implied_manifold(array)
+    implied = implied_manifold(array)
+    found = array.attrs.get("mtgv_manifold") or array.attrs.get("manifold") or implied
+    # Attributes outlive arithmetic such as np.radians, so the note may be stale.
+    is_stale = str(found) in (_IN_DEGREES if implied == "circle" else ("circle",))
+    if implied and is_stale and array.dtype.kind != "c":
+        raise ValueError(
+            f"the array's attributes name both the manifold {found!r} and the units "
+            f"{array.attrs['units']!r}: name the manifold, such as {implied!r}"
+        )
     if found is None:
         units = f"the units {array.attrs['units']!r} are no angle's" if "units" in array.attrs else "no units"
         raise ValueError(

@@ -5,6 +5,7 @@ Everything stays undecoded except the chosen variables, so that all else is writ
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import posixpath
 import re
@@ -32,6 +33,7 @@ _RANGES = ("valid_range", "valid_min", "valid_max")
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
 _SPREAD = re.compile(r"(?<![a-z])(std|stde?v|stddev|sd|deviation|error|uncertainty|spread)(?![a-z])", re.I)
 _MOST_COMPONENTS = 6
+_FULL_CIRCLES = ([0, 360], [0, 359], [1, 360], [360], [-180, 180])
 
 
 class CFDocument(Document):
@@ -70,6 +72,7 @@ class CFDocument(Document):
         for field in self.fields:
             field.dims = _evident_dims(field.data, request)
         self.notes += _uneven_time_notes(arrays[0])
+        self.notes += [] if self._lazy else [note for name in names for note in self._invalid_notes(name)]
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         groups = {path: group.copy() for path, group in self._groups.items()}
@@ -169,9 +172,12 @@ class CFDocument(Document):
         if dtype.kind in "iu":
             fills = [fill for fill in fills if np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max]
         valid = [-np.inf, np.inf]
+        # Whole degrees that span the circle are not meant as hundredths or tenths of one.
+        stated = sorted(bound for key in _RANGES for bound in numbers(key).tolist())
+        is_in_degrees = abs(scale) < 0.5 and stated in _FULL_CIRCLES and _holds_angles(name, raw)
         for key, ends in zip(_RANGES, ((0, 1), (0,), (1,))):
             for end, bound in zip(ends, numbers(key)):
-                if dtype.kind in "iu" and bound.dtype.kind == "f":
+                if dtype.kind in "iu" and (bound.dtype.kind == "f" or is_in_degrees):
                     # CF wants stored units, but a float bound on packed integers is by custom unpacked.
                     valid[end if scale > 0 else 1 - end] = np.rint((float(bound) - offset) / scale)
                 else:
@@ -196,6 +202,18 @@ class CFDocument(Document):
         attrs = {key: value for key, value in stored.attrs.items() if key not in _PACKING + _FILLS + _RANGES}
         coords = {dim: axis for dim in stored.dims if (axis := self._coordinate(name, str(dim))) is not None}
         return xr.DataArray(values.data, coords, stored.dims, posixpath.basename(name), attrs)
+
+    def _invalid_notes(self, name: str) -> list[str]:
+        storage = self._storage(name)
+        if not np.isfinite(storage.valid).any():
+            return []
+        values = dataclasses.replace(storage, valid=(-np.inf, np.inf)).decode(
+            stored := self._stored(name).values
+        )
+        count = np.count_nonzero(np.isnan(storage.decode(stored)) & ~np.isnan(values))
+        return [
+            f"{name}: {count} of {values.size} samples lie outside its valid range, and hold no data"
+        ] * bool(count)
 
     def _coordinate(self, name: str, dim: str) -> xr.Variable | None:
         """The coordinate of `dim`, from the variable's group or the nearest above it."""
@@ -290,7 +308,9 @@ def _uneven_time_notes(array: xr.DataArray) -> list[str]:
     for dim, axis in array.coords.items():
         if axis.dtype.kind == "M" and axis.size > 2 and array.ndim == 1:
             steps = np.abs(np.diff(axis.values))
-            if gaps := int(np.sum(steps > 1.5 * np.median(steps))):
+            if (axis.values[1:] > axis.values[:-1]).any() and (axis.values[1:] < axis.values[:-1]).any():
+                notes.append(f"{dim} is out of order; samples are taken in the order of the file")
+            elif gaps := int(np.sum(steps > 1.5 * np.median(steps))):
                 notes.append(f"{dim} has {gaps} longer steps; samples are taken as evenly spaced")
     return notes
 

@@ -30,9 +30,11 @@ class Companion:
         self.name = os.path.expanduser(given)
         path, _, variable = (self.name, "", "") if os.path.exists(self.name) else self.name.rpartition(":")
         if os.path.exists(path):
-            wanted = Request("euclidean", (variable,) * bool(variable), streams=request.streams)
+            options = {"reads_truth": True}
+            wanted = Request("euclidean", (variable,) * bool(variable), (), options, streams=request.streams)
             try:
-                self._document = source_format(Path(path)).module.open_document(Path(path), wanted)
+                module = source_format(Path(path), as_bands=bool(variable)).module
+                self._document = module.open_document(Path(path), wanted)
             except ValueError as error:
                 message = str(error).replace("--var", f"--{role} {path}:NAME")
                 raise ValueError(f"--{role}: {message}") from error

@@ -60,9 +60,14 @@ class ImageDocument(Document):
         elif name == "circle":
             raise ValueError(
                 f"{path} is in colour, and phase needs one channel: export the values, not a plot"
+                + ", or choose a band with --var" * (path.suffix.lower() != ".png")
             )
-        is_normal_map = name in ("sphere", "axis") and not layout and dtype.kind in "iu"
-        if is_normal_map:
+        is_normal_map = name in ("sphere", "axis") and not layout
+        is_normal_map = is_normal_map and (dtype.kind in "iu" or _is_shifted(self._stored))
+        if is_normal_map and dtype.kind == "f":
+            self._storage = Storage(dtype, 2, -1)
+            self.notes.append("the pixels lie in 0..1, and a normal is read as 2 v - 1")
+        elif is_normal_map:
             top = np.iinfo(dtype).max
             self._storage = Storage(dtype, 2 / top, -1) if dtype.kind == "u" else Storage(dtype, 1 / top)
         values = self._storage.decode(self._stored)
@@ -115,6 +120,15 @@ class ImageDocument(Document):
         if self._is_scalar:
             return "give --manifold circle for phase, or --manifold euclidean for grey values"
         return "give --manifold sphere for a normal map, or --manifold sphere:keep-length for colour"
+
+
+def _is_shifted(pixels: np.ndarray) -> bool:
+    """Whether floats are normals moved into 0..1, as in an integer map, and not the vectors themselves."""
+    points = pixels[np.isfinite(pixels).all(axis=-1) & (pixels != pixels[..., :1]).any(axis=-1)]
+    if not points.size or points.min() < -0.01 or points.max() > 1.01:
+        return False
+    plain, shifted = (np.median(np.abs(np.linalg.norm(v, axis=-1) - 1)) for v in (points, 2 * points - 1))
+    return bool(shifted < min(0.1, plain / 2))
 
 
 def _blank_background(normals: np.ndarray, path: Path) -> None:

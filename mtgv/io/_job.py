@@ -19,7 +19,7 @@ from .._extras import require
 from . import _npy, _picture
 from ._companions import Companion
 from ._format import Document, Output, Request
-from ._lookup import FORMATS, NETCDF, NPY, Format, source_format, target_format
+from ._lookup import FORMATS, NETCDF, NPY, ZARR, Format, named_formats, source_format, target_format
 from ._points import range_notes
 from ._report import Report
 from ._solving import Task, cluster
@@ -51,7 +51,7 @@ def read(
         large. ``attrs["manifold"]`` is the manifold with its layout, if it was given or the file tells it.
     """
     path = Path(path).expanduser()
-    given = source_format(path)
+    given = source_format(path, as_bands=bool(_names(var)))
     request = Request(_spelled(manifold), _names(var), options=_take_format_options(options, given))
     if options:
         raise TypeError(f"reading a {given.title} file has no option {next(iter(options))!r}")
@@ -122,7 +122,8 @@ def denoise_file(
     """
     started = time.perf_counter()
     source, target = Path(source).expanduser(), Path(target).expanduser()
-    given = source_format(source)
+    converts = any(entry in (NETCDF, ZARR) for entry in named_formats(target))
+    given = source_format(source, as_bands=converts or bool(_names(var)))
     check_target(target, [source], overwrite)
     wanted = target_format(target, source, given)
     request = Request(
@@ -229,7 +230,6 @@ def _fingerprint(inputs: Sequence[Path], request: Request, tasks: Sequence[Task]
 
 
 def _identity(path: Path) -> dict[str, Any]:
-
     digest = hashlib.sha256()
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
         if file.is_file():

@@ -55,8 +55,11 @@ def named_formats(path: Path) -> list[Format]:
     return [entry for entry in FORMATS if path.name.lower().endswith(entry.suffixes)]
 
 
-def source_format(path: Path) -> Format:
-    """The format of an existing file: by its name, and by its content where the name leaves a choice."""
+def source_format(path: Path, as_bands: bool = False) -> Format:
+    """The format of an existing file: by its name, and by its content where the name leaves a choice.
+
+    With `as_bands`, a TIFF of one page is a raster even if it has no georeferencing.
+    """
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist")
     if path.is_dir():
@@ -73,7 +76,7 @@ def source_format(path: Path) -> Format:
     if path.suffix.lower() == ".hdr":
         raise ValueError(f"{path} is a header: name the data file that it describes")
     if IMAGE in named and RASTER in named:
-        return IMAGE if _is_plain_tiff(path) else RASTER
+        return IMAGE if _is_plain_tiff(path, as_bands) else RASTER
     if path.suffix.lower() == ".dat" and _has_envi_header(path):
         return RASTER
     if named:
@@ -135,7 +138,7 @@ def _gdal_opens(path: Path) -> bool:
         return False
 
 
-def _is_plain_tiff(path: Path) -> bool:
+def _is_plain_tiff(path: Path, as_bands: bool) -> bool:
     """Whether a TIFF file has nothing that only GDAL would keep."""
     has_gdal = importlib.util.find_spec("rasterio") is not None
     if not importlib.util.find_spec("tifffile"):
@@ -147,6 +150,7 @@ def _is_plain_tiff(path: Path) -> bool:
             page = file.pages.first
             is_georeferenced = any(code in page.tags for code in _GEOTIFF_TAGS)
             suits_gdal = page.dtype is None or page.dtype.kind == "c" or page.nbytes > _LARGEST_PLAIN_TIFF
+            suits_gdal = suits_gdal or (as_bands and len(file.series) == 1)
             suits_gdal = suits_gdal and has_gdal and not file.is_imagej and len(file.series[0].pages) == 1
     except Exception:  # the reader of images will say what is wrong
         return True

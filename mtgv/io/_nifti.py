@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,8 @@ class NiftiDocument(Document):
             values, manifold = self._fitted_tensors(values, gradients, request.manifold)
         else:
             values, manifold = self._points(values, request.manifold)
+            if point_ndim(manifold) and split_name(manifold)[0] != "euclidean":
+                values = _with_exact_zeros(values, self._image, point_ndim(manifold))
         ndim = point_ndim(manifold)
         rest = [f"t{index or ''}" for index in range(values.ndim - 3 - ndim)]
         dims = [*_SPACE, *rest, *(("component",), ("row", "column"))[ndim - 1][:ndim]]
@@ -148,6 +151,14 @@ def _read_values(image: Any, path: Path) -> np.ndarray:
     return values
 
 
+def _with_exact_zeros(values: np.ndarray, image: Any, ndim: int) -> np.ndarray:
+    """Integers with an intercept miss 0 by up to half a step, which would turn the background into data."""
+    if image.get_data_dtype().kind not in "iu" or not image.dataobj.inter:
+        return values
+    is_zero = np.abs(values) <= 0.51 * abs(image.dataobj.slope)
+    return np.where(is_zero.all(axis=tuple(range(-ndim, 0)), keepdims=True), 0, values)
+
+
 def _stem(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
@@ -206,9 +217,9 @@ def _tensor_layout(values: np.ndarray, named: str, is_symmetric: bool) -> str:
             f"the header's symmetric-matrix intent means the order spd:nifti, not spd:{layout}: "
             "leave out --manifold"
         )
+    doubt = f"read as spd:{layout}, only {shares[layout]:.0%} of the tensors are positive definite: "
     if shares[layout] < max(0.5, max(shares.values()) - 0.25):
-        raise ValueError(
-            f"read as spd:{layout}, only {shares[layout]:.0%} of the tensors are positive definite: "
-            + _layout_advice(values)
-        )
+        raise ValueError(doubt + _layout_advice(values))
+    if shares[layout] < next(iter(shares.values())) - 0.05:
+        warnings.warn(doubt + _layout_advice(values), stacklevel=2)
     return layout

@@ -97,12 +97,22 @@ class TableDocument(Document):
             count, grid = other.encoding["table_rows"]
             values = np.full(count, np.nan)
             values[grid.rows] = other.values[grid.slots]
+            if other.dims == field.data.dims[:1] == ("time",) and not self._table.settings.time_zone:
+                self._check_same_order(grid, self._parts[field.name][1])
         if values.shape != (len(self._table),):
             raise ValueError(
                 f"weights or a mask of shape {values.shape} do not fit {self._table.path}: "
                 f"give one value for each of its {len(self._table)} rows"
             )
         return self._on_grid(values, field)
+
+    def _check_same_order(self, other: Grid, own: Grid) -> None:
+        _, theirs, ours = np.intersect1d(other.rows, own.rows, return_indices=True)
+        if (np.diff(other.times[theirs]) * np.diff(own.times[ours]) < 0).any():
+            raise ValueError(
+                f"the table of weights or the mask has its times in another order than {self._table.path}: "
+                "sort both alike"
+            )
 
     def _on_grid(self, values: np.ndarray, field: Field) -> xr.DataArray:
         # Gaps get 1: as a weight it meets no data, and as a mask it leaves them bridged.

@@ -118,3 +118,24 @@ def test_channels_that_do_not_suit_the_manifold(tmp_path):
     assert "circle:0..256" in refusal(grey, target, "--manifold", "circle:degrees")
     assert "in colour" in refusal(colour, target, "--manifold", "circle")
     assert "normal map" in refusal(colour, target)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (0.5, 0.5)])
+def test_normals_as_floats_keep_their_convention(tmp_path, scale, offset):
+    normals = np.abs(directions())  # so that both conventions lie in 0..1
+    tifffile.imwrite(tmp_path / "in.tif", normals * scale + offset, photometric="rgb")
+    denoise(tmp_path / "in.tif", tmp_path / "out.tif", "--manifold", "sphere")
+    expected = mtgv.denoise(normals, "sphere", **FIXED) * scale + offset
+    np.testing.assert_allclose(read(tmp_path / "out.tif"), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("target", ["out.tif", "out.nc"])
+def test_bands_of_a_tiff_in_radar_coordinates(tmp_path, target):
+    source, weights = tmp_path / "in.tif", np.abs(phase(seed=1))
+    tifffile.imwrite(source, np.dstack([weights, phase()]), photometric="minisblack", planarconfig="contig")
+    denoise(source, tmp_path / target, "--manifold", "circle", "--var", "2", "--weights", f"{source}:1")
+    first, second = (
+        mtgv.io.read(tmp_path / target, var=f"band_{n}" if "nc" in target else n) for n in (1, 2)
+    )
+    np.testing.assert_array_equal(first, weights)
+    assert_same_angles(second, mtgv.denoise(phase(), "circle", weights=weights, **FIXED))

@@ -254,3 +254,22 @@ def test_ragged_rows_are_kept_or_the_run_is_refused(tmp_path):
     denoise(source, tmp_path / "out.nc")
     with netCDF4.Dataset(tmp_path / "out.nc") as file:
         assert file["gusts"][1].tolist() == [3, 4]
+
+
+def test_a_valid_range_in_whole_degrees_on_packed_tenths(tmp_path):
+    attrs = {"units": "degree", "scale_factor": 0.1, "valid_range": [0, 360]}
+    source = write(tmp_path / "in.nc", wdir=((DEGREES * 10).astype("i2"), attrs))
+    assert_same_angles(mtgv.io.read(source), DEGREES, 0.11, 360)
+
+
+def test_the_summary_counts_samples_outside_the_valid_range(tmp_path):
+    source = write(tmp_path / "in.nc", wdir=(DEGREES, {"units": "degree", "valid_max": 300.0}))
+    assert f"{np.sum(DEGREES > 300)} of {DEGREES.size} samples" in denoise(source, tmp_path / "out.nc")
+
+
+def test_the_summary_tells_of_times_out_of_order(tmp_path):
+    times = np.datetime64("2024-01-01", "s") + np.array([0, 2, 1, 3])
+    xr.Dataset({"wdir": ("time", DEGREES[0, :4], {"units": "deg"})}, {"time": times}).to_netcdf(
+        tmp_path / "in.nc"
+    )
+    assert "time is out of order" in denoise(tmp_path / "in.nc", tmp_path / "out.nc")

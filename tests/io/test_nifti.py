@@ -171,3 +171,18 @@ def test_a_wrong_checksum_is_noticed(tmp_path):
     content[-6] ^= 1
     source.write_bytes(content)
     assert "damaged" in refusal(source, tmp_path / "out.nii", "--manifold", "circle")
+
+
+def test_the_background_of_scaled_integers_stays_empty(tmp_path):
+    image = nibabel.Nifti1Image((directions(GRID) - [0.6, 0, 0]) * INSIDE[..., None], AFFINE, dtype=np.int16)
+    image.to_filename(tmp_path / "in.nii")
+    assert read(tmp_path / "in.nii")[~INSIDE].all()
+    denoise(tmp_path / "in.nii", tmp_path / "out.nii", "--manifold", "axis")
+    np.testing.assert_array_equal(read(tmp_path / "out.nii").any(axis=-1), INSIDE)
+
+
+def test_a_layout_that_fits_worse_than_another_gets_a_warning(tmp_path):
+    values = np.tile(np.float32([3, 1, 3, 0.1, 0.1, 1]), (*GRID, 1))  # definite as nifti and as mrtrix
+    values[0, ..., 1] = -0.1
+    with pytest.warns(UserWarning, match="likely order is --manifold spd:nifti"):
+        mtgv.io.read(write(tmp_path / "in.nii", values), "spd:mrtrix")

@@ -69,6 +69,14 @@ VARIANTS = {
     "campbell logger": "TOA5,mast,CR1000,1234,Std.32,CPU:a.CR1,99,Hourly\n"
     + CLEAN.replace("speed\n", "speed\nTS,,Deg,meters/second\n,Smp,WVc,Avg\n"),
     "unit in the name": CLEAN.replace("wind_dir", "Wind Dir (°)").encode("cp1252"),
+    "a column named #": "#," + HEADER + "".join(f"{n},{row}" for n, row in enumerate(ROWS)),
+    "labels like comments": "label,"
+    + HEADER
+    + "".join(f"{label},{row}" for label, row in zip(["#3", "a", "!check", "% full", "a", "=A1"], ROWS))
+    + "#a,2024-02-01 06:00,struck out,180,1\n",
+    "rows numbered with #": "id," + HEADER + "".join(f"#{n},{row}" for n, row in enumerate(ROWS)),
+    "printed by pandas": pd.DataFrame({"time": HOURS, "wind_dir": ANGLES}).to_string(),
+    "printed with times as index": pd.DataFrame({"wind_dir": ANGLES, "speed": 3}, HOURS).to_string(),
     "capitals": CLEAN.upper(),
     "empty rows": inserted("\n , ,,\n") + ",,,\n\n",
     "note": inserted("sensor restarted\n"),
@@ -110,6 +118,11 @@ def test_variants_read_like_the_clean_file(tmp_path, variant, var):
         ("a b\n10 350\n11 352\n", "b", [350, 352]),
         ("0,5;1,5\n1,5;2,5\n", 2, [1.5, 2.5]),
         ("0,5 1,5\n1,5 2,5\n", 2, [1.5, 2.5]),
+        ("#,a,b\n1,2\n3,4\n", "a", [1, 3]),
+        (",0\n0,350\n1,352\n", None, [350, 352]),
+        ("0,98.5\n1,100.5\n2,101.5\n3,102.5\n", 2, [98.5, 100.5, 101.5, 102.5]),
+        ("a b c\n1 2 3\n 4 5\n6  7\n8 9 \n1 2 3\n4 5 6\n7 8 9\n", "b", [2, 4, np.nan, 9, 2, 5, 8]),
+        ("a    b    c\n1   10    5\n3   30    7\n4         8", "c", [5, 7, 8]),
         ("0,1\n0.5,1.5\n1.5,2.5\n", 1, [1.5, 2.5]),
         ("name\tv\nBuoy 44013\t1\nBuoy 44013\t2\n", "v", [1, 2]),
         ("time,10,20\n2024-01-01,1,2\n2024-01-02,3,4\n", "20", [2, 4]),

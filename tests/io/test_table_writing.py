@@ -218,3 +218,26 @@ def test_real_files(tmp_path, data_dir, name, columns, missing):
         assert target.stat().st_size == source.stat().st_size
     else:
         assert_allclose(np.linalg.norm(after[columns].astype(float), axis=1), 1, atol=2e-4)
+
+
+@pytest.mark.parametrize("with_time", [False, True])
+def test_a_mask_file_of_true_and_false(tmp_path, with_time):
+    keep = np.arange(40) % 9 != 4
+    pd.DataFrame({"ok": keep}, pd.date_range("2024", periods=40)).to_csv(tmp_path / "m.csv", index=with_time)
+    target, _ = run(tmp_path, pd.DataFrame({"dir": NOISY}).to_csv(), r=0.1, mask=tmp_path / "m.csv")
+    assert_same_angles(pd.read_csv(target).dir, solved(NOISY, mask=keep))
+
+
+def test_weights_in_another_time_order_are_refused(tmp_path):
+    table = pd.DataFrame({"time": np.arange(40), "dir": NOISY, "w": np.linspace(0, 1, 40)})
+    table[::-1].to_csv(tmp_path / "w.csv")
+    with pytest.raises(ValueError, match="another order"):
+        run(tmp_path, table.to_csv(), weights=f"{tmp_path / 'w.csv'}:w")
+
+
+@pytest.mark.parametrize("columns", [["dir"], ["dir", "n"], ["n", "dir", "m"]])
+def test_empty_cells_between_single_spaces_are_inpainted(tmp_path, columns):
+    angles = np.where(np.isin(np.arange(40), (0, 9, 39)), np.nan, NOISY)
+    content = pd.DataFrame({"dir": angles, "n": 1, "m": 2})[columns].to_csv(sep=" ", index=False)
+    target, _ = run(tmp_path, content, r=0.1, inpaint=True)
+    assert_same_angles(pd.read_csv(target, sep=" ").dir, solved(angles, inpaint=True))

@@ -13,7 +13,7 @@ from .text import plain
 SPACE = " "  # as a separator: any run of white space
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_COMMENT = re.compile(r"(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|!)[#%/!]*\s*")
+_COMMENT = re.compile(r'(?:#(?![,;] ?"?[^\W\d]|N/A|NV\b|[A-Z/0]+[!?])|%|//|!)[#%/!]*\s*')
 _WORD = re.compile(r'\s*(?:"(?:[^"]|"")*"(?!\S)|\S+)')
 _REMARK = re.compile(r"(?<=\S)\s+#\s")
 _QUOTED = re.compile(r"""(=?(["'])).*\2""")

@@ -59,6 +59,15 @@ class Layout:
         is_wide = len(row.cells) > self.typed[-1] and not any(row.cells[len(self.kinds) + 1 :])
         return not row.is_comment and agrees and is_wide and self.count(row, *VALUES) > 0
 
+    def is_marked_row(self, record: str) -> bool:
+        """Whether a line that begins like a comment is a row whose first cell is text such as "#3 mast"."""
+        if self.splitter.is_spaced or self.kinds[0] is not Kind.TEXT or re.match(r"\s*#+\s", record):
+            return False
+        row = Row.of(0, self.splitter.split(record))
+        label = row.cells[0].lstrip("#%/! ")
+        is_struck_out = any(sampled.cells[0] == label for sampled in self.sample)
+        return len(row.cells) == len(self.kinds) and self.fits(row) and not is_struck_out
+
 
 def is_decoration(record: str) -> bool:
     """Whether `record` is blank, a rule, a code fence or Excel's note of the separator."""
@@ -88,6 +97,8 @@ def _merit(layout: Layout, lines: list[str]) -> tuple[int, ...]:
     has_header = layout.header is not None and not layout.header.is_comment
     if len(layout.kinds) == 1 and not "".join(lines[layout.first : layout.first + 1]).strip():
         has_header = False  # any title fits a single column, and one that stands apart proves nothing
+    if len(layout.kinds) == 1 and layout.header and not re.search(r"[^\W\d]", layout.header.cells[0]):
+        has_header = False  # "9,81.4" is a row of two cells, above ones like "10,123.4" that pass for one
     # A number inside a cell of text, as in "Buoy 7", must not speak for cutting at spaces.
     is_delimited = has_header and len(layout.kinds) > 1 and layout.splitter.separator in "\t;|"
     return has_header, is_delimited, len(layout.kinds) > 1, sum(lengths), layout.header is not None
@@ -97,12 +108,13 @@ def _survey(lines: list[str], splitter: Splitter) -> Layout | None:
     """The width of the table and the kinds of its columns, from lines all over the file."""
     count = min(_SAMPLED_LINES, max(20, _SAMPLED_CHARACTERS // len(lines[len(lines) // 2])))
     picked = range(len(lines) - 1, -1, -(max(1, len(lines) // count) | 1))[::-1]
-    rows = [
-        Row.of(line, splitter.split(lines[line]))
-        for line in picked
-        if comment_text(lines[line]) is None and not is_decoration(lines[line])
-    ]
+    rows = [Row.of(line, splitter.split(lines[line])) for line in picked if not is_decoration(lines[line])]
     valued = [row for row in rows if any(found in VALUES for found in row.kinds)]
+    valued = [row for row in valued if comment_text(lines[row.line]) is None] or [
+        row
+        for row in valued
+        if re.match(r"#\d", row.cells[0]) and not splitter.is_spaced  # #1, #2 and so on
+    ]
     if not valued:
         return None
     # Rows count by their values, so that a long preamble of "name,value" does not outvote a short table.
@@ -124,9 +136,12 @@ def _usual_kind(column: tuple[Kind, ...]) -> Kind:
 
 def _top_rows(lines: list[str], layout: Layout, header_line: int | None) -> list[Row]:
     """The rows from the top of the file to a little beyond the first data."""
-    rows, fitting = [], 0
+    rows: list[Row] = []
+    fitting = 0
     for line, record in enumerate(layout.splitter.records(lines[: _TOP_LINES + (header_line or 0)])):
         comment = comment_text(record)
+        if comment is not None and not all(row.is_comment for row in rows) and layout.is_marked_row(record):
+            comment = None
         if not is_decoration(record if comment is None else comment):
             rows.append(Row.of(line, layout.splitter.split(comment or record), comment is not None))
             fitting += line >= (header_line or 0) and layout.fits(rows[-1])
@@ -147,6 +162,7 @@ def _find_header(layout: Layout, rows: list[Row], header_line: int | None) -> No
     layout.first = header.line + 1 if header else 0
     for row in rows:
         is_units = header is not None and names.is_units_row(row.cells) and not layout.count(row, *VALUES)
+        is_units = is_units and (len(layout.kinds) > 1 or any(row.cells))  # alone, "" is a missing value
         is_blank = len(row.cells) == len(layout.kinds) and set(row.kinds) == {Kind.MISSING} and not is_units
         # Under a header a faulty row is a row, and is reported later. Without one it is a title.
         is_row = any(found in VALUES for found in row.kinds) if header else layout.count(row, Kind.TEXT) == 0
@@ -179,8 +195,10 @@ def _likely_header(layout: Layout, rows: list[Row]) -> Row | None:
                 return _best_header(layout, rows[index : index + 1]) or header
     if header is None and start + 1 < len(rows):
         labels = rows[start].cells[rows[start].cells[0] == "" :]
-        is_counted = len(labels) > 1 and labels == [str(number) for number in range(len(labels))]
-        if is_counted and not all(cell.lstrip("-").isdigit() for cell in rows[start + 1].cells):
+        is_counted = len(rows[start].cells) > 1 and labels == [str(number) for number in range(len(labels))]
+        has_index = rows[start].cells[0] == "" and all(row.cells[0] for row in rows[start + 1 :])
+        is_whole = all(cell.lstrip("-").isdigit() for cell in rows[start + 1].cells)
+        if is_counted and (has_index or not is_whole):
             return rows[start]  # pandas numbers the columns that have no name
     return header
 
@@ -209,15 +227,18 @@ def _as_header(layout: Layout, row: Row) -> Row | None:
         cells = [cell.replace("\0", " ") for cell in cells]
         if len(cells) == width + 1 and cells[0].endswith(":"):  # "columns: t x y"
             del cells[0]
-    elif row.is_comment and len(cells) == width + 1 and not cells[0] and cells[-1]:  # a tab after the marker
-        del cells[0]
-    if len(cells) == width - 1 and width > 1:
+    elif len(cells) == width + 1 and cells[0] == ("" if row.is_comment else "#") and cells[-1]:
+        del cells[0]  # a separator after the marker of a comment
+    if width - 1 - layout.splitter.is_spaced <= len(cells) < width and width > 1:
         stamps = [dates.stamp(cell) for cell in layout.sample[0].cells]
         clocks = [n for n in range(1, width) if stamps[n - 1] and (found := stamps[n]) and not found.days]
         labels = [sampled.cells[0] for sampled in layout.sample]
+        is_numbered = width > 2 and all(map(str.isdigit, labels)) and _count_rows(labels, layout.sample)
+        if clocks and len(cells) == width - 2 and (is_numbered or clocks[0] == 1):
+            cells.insert(0, "")  # an index of row numbers or of times has no name
         if clocks and layout.splitter.is_spaced:  # one name above a date and a time of day
             cells.insert(clocks[0], "")
-        elif width > 2 and all(map(str.isdigit, labels)) and _count_rows(labels, layout.sample):
+        elif is_numbered:
             cells.insert(0, "")  # R and pandas give the column of row numbers no name
     used = max(column for column, found in enumerate(layout.kinds) if found is not Kind.MISSING) + 1
     if layout.splitter.is_spaced:

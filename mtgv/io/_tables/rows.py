@@ -16,6 +16,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NUMERAL = re.compile(r'\s*"?[-+]?\.?[0-9]')
+_SINGLE_SPACED = re.compile(r'(?:^| )(?:"(?:[^"]|"")*"|\S*)')
 _LONGEST_FOOTER = 12
 
 
@@ -40,7 +41,7 @@ class Body:
         footer = len(records) - _LONGEST_FOOTER
         for line in range(layout.first, len(records)):
             record = records[line]
-            if (comment := comment_text(record)) is not None:
+            if (comment := comment_text(record)) is not None and not layout.is_marked_row(record):
                 if self._is_ndbc and ndbc.is_header(comment.split()):  # years that were joined end to end
                     self._admit(line, split(comment), False)
                 continue
@@ -111,6 +112,9 @@ class Body:
         usual = len(layout.kinds)
         if self._is_ndbc and len(row.cells) in (self.width - 1, self.width):  # TIDE came in during 2000
             return
+        if self._is_single_spaced and len(pieces := _SINGLE_SPACED.findall(self._records[row.line])) == usual:
+            self._recut[row.line] = pieces
+            return
         record = self._records[row.line].rstrip()
         if self._columns and all(record[cut : cut + 1] in " " for cut in self._columns[1:]):
             pieces = [record[start:end] for start, end in itertools.pairwise(self._columns)]
@@ -124,6 +128,11 @@ class Body:
             raise self._wrong_width(
                 row, "write NaN for an empty cell, and put quotes around text with spaces"
             )
+
+    @functools.cached_property
+    def _is_single_spaced(self) -> bool:
+        """Whether exactly one space parts the cells, so that a further one stands for an empty cell."""
+        return not any(re.search(r"^ |  |\t| [\r\n]", self._records[row.line]) for row in self._layout.sample)
 
     @functools.cached_property
     def _columns(self) -> list[int]:
@@ -147,6 +156,8 @@ class Body:
         if len(self.lines) < 2 or self.lines[-1] != len(self._records) - 1 or self._records[-1][-1] in "\r\n":
             return
         *above, last = (self._layout.splitter.split(self._records[line]) for line in self.lines[-50:])
+        if (recut := self._recut.get(self.lines[-1])) and recut[-1].strip():  # the empty cell is not its last
+            last = recut
         decimals = [re.search(r"(?<=\d[.,])\d*$|$", content(row[-1])) for row in (*above, last)]
         *usual, final = (len(match[0]) if match else 0 for match in decimals)
         is_cut_number = len(above) >= 8 and final < min(usual) == max(usual) and _NUMERAL.match(last[-1])

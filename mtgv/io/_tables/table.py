@@ -7,6 +7,7 @@ import dataclasses
 import difflib
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from .text import read_text, spellings
 
 _TUM_NAMES = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
 _MOST_LISTED = 30
+_TRUTH = re.compile(r'(?<![^\s,;|"])(?:(true|yes)|false|no)(?= *(?:[\t\r\n,;|"]|\Z))', re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Settings:
     header_line: int | None = None
     encoding: str | None = None
     decimals: int | None = None
+    reads_truth: bool = False  # true and false are 1 and 0, in a table that is only read
 
 
 class Table:
@@ -44,6 +47,8 @@ class Table:
     def __init__(self, path: Path, settings: Settings) -> None:
         self.path, self.settings = path, settings
         text, self.encoding = read_text(path, settings.encoding)
+        if settings.reads_truth:
+            text = _TRUTH.sub(lambda word: "1" if word[1] else "0", text)
         lines = split_lines(text)
         layout = find_layout(lines, settings.separator, settings.header_line)
         if layout is None:
