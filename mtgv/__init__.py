@@ -4,9 +4,7 @@ import importlib as _importlib
 import types as _types
 
 from . import _accessor  # noqa: F401 (it registers DataArray.mtgv)
-from ._api import denoise, estimate_noise, tune
-from ._arrays.front import solve, tgv
-from ._arrays.measures import delta_snr, distance
+from ._api import delta_snr, denoise, distance, estimate_noise, solve, tgv, tune
 from ._arrays.solution import BadMeasurementWarning, ConvergenceWarning, Solution
 from ._arrays.tuning import Tuning
 from ._manifolds import Geometry, Manifold, manifold, register
@@ -41,4 +39,5 @@ def __getattr__(name: str) -> _types.ModuleType:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_SUBMODULES, "__version__"])
+    # help() gets every listed name, which for these two would import an extra.
+    return sorted({*__all__, *_SUBMODULES, "__version__"} - ({"plot", "testing"} - set(globals())))

@@ -205,3 +205,19 @@ def test_plot_remembers_the_manifold(monkeypatch):
 def test_a_noted_manifold_that_contradicts_the_units_is_not_trusted(phase, noted, units):
     with pytest.raises(ValueError, match="name the manifold"):
         phase.assign_attrs(mtgv_manifold=noted, units=units).mtgv.denoise()
+
+
+def test_the_plain_functions_go_by_dimension_names():
+    rng = np.random.default_rng(0)
+    stack = xr.DataArray(rng.normal(0, 0.3, (2, 12, 12)), dims=("t", "y", "x"))
+    weights = xr.DataArray(rng.uniform(0.3, 1, (12, 12)), dims=("x", "y"))
+    expected = mtgv.denoise(stack.values, "circle", axes=(1, 2), weights=weights.values.T)
+    for found in (
+        mtgv.solve(stack, "circle", dim=("y", "x"), weights=weights).u,
+        mtgv.denoise(stack, "circle", dim=("y", "x"), weights=weights),
+    ):
+        np.testing.assert_array_equal(found, expected)
+    assert mtgv.estimate_noise(stack, "circle", dim="x") == mtgv.estimate_noise(
+        stack.values, "circle", axes=2
+    )
+    assert mtgv.distance(stack, stack.transpose("x", "t", "y"), "circle").max() == 0

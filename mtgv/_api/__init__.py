@@ -1,18 +1,24 @@
 """The public functions that take NumPy arrays, dask arrays and DataArrays alike."""
 
+import functools
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from .._arrays import front, measures
 from .._arrays.noise_level import noise_level
 from .._arrays.options import Options
 from .._arrays.plan import sound_samples
+from .._arrays.solution import Solution
 from .._arrays.tuning import Tuning, refuse_strength, tune_windows
 from .._arrays.windows import Window
 from .._manifolds import Manifold
 from .._manifolds import manifold as look_up
 from .arrays import denoise_array, windows_of
 from .labelled import Labelled
+
+_documented_as = functools.partial(functools.wraps, assigned=("__doc__",))
 
 
 def denoise(data: Any, manifold: str | Manifold, **options: Any) -> Any:
@@ -40,7 +46,7 @@ def denoise(data: Any, manifold: str | Manifold, **options: Any) -> Any:
     inpaint : bool, default False
         Fill the samples that hold no data.
     axes : int or sequence of int, default all grid axes
-        The 1 to 3 coupled axes; the others are a batch.
+        The 1 to 3 coupled axes; the others are a batch. For a DataArray, `dim` names them instead.
     halo : int, optional
         The overlap of the tiles of a dask array, in samples. By default it grows with `r` against the noise.
     **options
@@ -77,14 +83,21 @@ def denoise(data: Any, manifold: str | Manifold, **options: Any) -> Any:
 
 
 def estimate_noise(
-    data: Any, manifold: str | Manifold, *, axes: Any = None, weights: Any = None, mask: Any = None
+    data: Any,
+    manifold: str | Manifold,
+    *,
+    axes: Any = None,
+    dim: Any = None,
+    weights: Any = None,
+    mask: Any = None,
 ) -> float:
     """The noise's standard deviation per tangent coordinate, in the manifold's distance.
 
-    On the circle that is radians, whatever the layout. `axes`, `weights` and `mask` are as for
+    On the circle that is radians, whatever the layout. The other arguments are as for
     `mtgv.denoise`. Of a dask array a few windows are read at once; the estimate is the same as in memory.
     """
-    windows, _ = _windows(data, manifold, {"axes": axes, "weights": weights, "mask": mask})
+    given = {"axes": axes, "dim": dim, "weights": weights, "mask": mask}
+    windows, _ = _windows(data, manifold, {name: value for name, value in given.items() if value is not None})
     return noise_level(sound_samples(windows))
 
 
@@ -111,11 +124,51 @@ def tune(data: Any, manifold: str | Manifold, **options: Any) -> Tuning:
     return tune_windows(*_windows(data, manifold, options))
 
 
+@_documented_as(front.solve)
+def solve(data: Any, manifold: str | Manifold, **options: Any) -> Solution:
+    data, options = _by_position(data, manifold, options)
+    return front.solve(data, manifold, **options)
+
+
+@_documented_as(front.tgv)
+def tgv(u: Any, manifold: str | Manifold, **model_options: Any) -> float:
+    u, model_options = _by_position(u, manifold, model_options)
+    return front.tgv(u, manifold, **model_options)
+
+
+@_documented_as(measures.distance)
+def distance(a: Any, b: Any, manifold: str | Manifold) -> np.ndarray:
+    a, b = _in_one_order(a, b)
+    return measures.distance(a, b, manifold)
+
+
+@_documented_as(measures.delta_snr)
+def delta_snr(clean: Any, noisy: Any, restored: Any, manifold: str | Manifold) -> float:
+    clean, noisy, restored = _in_one_order(clean, noisy, restored)
+    return measures.delta_snr(clean, noisy, restored, manifold)
+
+
+def _in_one_order(*arrays: Any) -> list[Any]:
+    """DataArrays with the same dimensions get the order of the first."""
+    order = next((array.dims for array in arrays if isinstance(array, xr.DataArray)), ())
+    return [
+        array.transpose(*order)
+        if isinstance(array, xr.DataArray) and set(array.dims) == set(order)
+        else array
+        for array in arrays
+    ]
+
+
+def _by_position(data: Any, manifold: str | Manifold, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    if not isinstance(data, xr.DataArray):
+        return _refuse_dataset(data), options
+    labelled = Labelled.of(data, look_up(manifold))
+    return labelled.values, labelled.by_position(options)
+
+
 def _windows(data: Any, manifold: str | Manifold, options: dict[str, Any]) -> tuple[list[Window], Options]:
-    if isinstance(data, xr.DataArray):
-        labelled = Labelled.of(data, look_up(manifold))
-        data, options = labelled.values, labelled.by_position(options)
-    return windows_of(_refuse_dataset(data), look_up(manifold), options)
+    data, options = _by_position(data, manifold, options)
+    return windows_of(data, look_up(manifold), options)
 
 
 def _refuse_dataset(data: Any) -> Any:

@@ -50,7 +50,12 @@ class Labelled:
         return cls(array, manifold, grid, point, values)
 
     def by_position(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """`options` with the DataArrays among them laid out on the grid."""
+        """`options` with the DataArrays among them laid out on the grid, and `dim` turned into `axes`."""
+        options = dict(options)
+        if (dim := options.pop("dim", None)) is not None:
+            if options.get("axes") is not None:
+                raise TypeError("give either dim or axes, but not both")
+            options["axes"] = tuple(map(self.grid.index, dimensions(dim, self.grid, "dim")))
         return {
             name: self._on_grid(name, value)
             if name in ("weights", "mask") and isinstance(value, xr.DataArray)

@@ -14,6 +14,7 @@ from .._solvers.fill import fill_holes
 from .._solvers.kernels import Planes
 from .._solvers.problem import Report
 from .._solvers.threads import bounding_box, cuts
+from .bars import progress_bar
 from .options import Options
 from .plan import Plan
 from .samples import Samples, unstack
@@ -84,9 +85,7 @@ def _run(options: Options, report: Report | None) -> Iterator[Run]:
     if report or not options.progress:
         yield replace(run, report=report) if report else run
         return
-    from tqdm.auto import tqdm
-
-    with tqdm(desc="mtgv", unit="it") as bar:
+    with progress_bar(unit="it") as bar:
 
         def show(done: int, expected: int) -> None:
             bar.total = expected

@@ -55,6 +55,8 @@ class Options:
                 hint = (
                     f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTION_NAMES)}"
                 )
+                if name in ("dim", "dims"):
+                    hint = "a DataArray's coupled dimensions are named with dim, a plain array's with axes"
                 raise TypeError(f"unknown option {name!r}; {hint}")
         given = {name: value for name, value in given.items() if value is not None}
         axes = _axes(given.get("axes"), grid)

@@ -46,11 +46,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="mtgv", description="Denoise phase, directions, tensors and rotations with TGV.")
     parser.add_argument("--version", action="version", version=f"mtgv {__version__}")
     parser.add_argument("--traceback", action="store_true", help="show where an error arose")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in _COMMANDS:
-        command.add_parser(subparsers)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    for module in _COMMANDS:
+        module.add_parser(subparsers)
     try:
-        arguments = parser.parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
+        arguments, unknown = parser.parse_known_args(
+            _attach_negative_values(sys.argv[1:] if argv is None else argv)
+        )
+        command = subparsers.choices.get(vars(arguments).pop("command"), parser)
+        if unknown:  # point to the help of the command, which is where its options are
+            command.error(f"unrecognized arguments: {' '.join(unknown)}")
     except SystemExit as stop:
         return int(stop.code or 0)
     if not hasattr(arguments, "run"):

@@ -65,8 +65,8 @@ class Circle(Manifold):
             if not self._low - slack <= extreme <= self._high + slack:
                 raise ValueError(
                     f"the angle {extreme:g} is more than a period outside {self._low:g}..{self._high:g}, the "
-                    f"range of {str(self)!r}. For degrees use 'circle:degrees' and for another range "
-                    "'circle:LO..HI'; set a missing-value code such as 999 to NaN; wrap unwrapped phase, "
+                    f"range of {str(self)!r}. Set a missing-value code such as 999 to NaN; name the unit, "
+                    "as 'circle:degrees' or 'circle:LO..HI'; or wrap unwrapped phase, "
                     "or denoise it as 'euclidean'"
                 )
 

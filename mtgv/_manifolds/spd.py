@@ -9,18 +9,19 @@ from ..simd import Vector
 from .base import BAD, DATA, EMPTY, Manifold
 from .spd_geometry import SpdGeometry
 
-_ORDERS = {"fsl": "xx xy xz yy yz zz", "mrtrix": "xx yy zz xy xz yz", "nifti": "xx xy yy xz yz zz"}
+ORDERS = {"fsl": "xx xy xz yy yz zz", "mrtrix": "xx yy zz xy xz yz", "nifti": "xx xy yy xz yz zz"}
+_EVIDENCE, _LAYOUT_SAMPLES = 16, 50_000  # the fewest and the most tensors from which a layout is guessed
 _ASYMMETRY = 1e-2  # relative to the largest entry; more than rounding to three digits explains
 
 
 class Spd(Manifold):
     name = "spd"
-    _point_shapes: ClassVar = {"": [(2, 2), (3, 3)], **{layout: [(6,)] for layout in _ORDERS}}
+    _point_shapes: ClassVar = {"": [(2, 2), (3, 3)], **{layout: [(6,)] for layout in ORDERS}}
 
     def __init__(self, layout: str = "") -> None:
         super().__init__(layout)
         self.point_ndim = 1 if layout else 2
-        pairs = _ORDERS[layout].split() if layout else []
+        pairs = ORDERS[layout].split() if layout else []
         self._rows, self._columns = (["xyz".index(pair[side]) for pair in pairs] for side in (0, 1))
 
     def _geometry(self, point_shape: tuple[int, ...]) -> SpdGeometry:
@@ -48,7 +49,20 @@ class Spd(Manifold):
                 "If only one triangle is filled, mirror it"
             )
         planes, definite = _cholesky((entries + entries.transpose(1, 0, 2)) / 2)
+        self._check_order(points, definite, largest > 0)
         return planes, np.where(definite, DATA, np.where(largest == 0, EMPTY, BAD))
+
+    def _check_order(self, points: np.ndarray, definite: np.ndarray, present: np.ndarray) -> None:
+        """Refuse components that are evidently in another order."""
+        count = np.count_nonzero(present)
+        if not self.layout or count < _EVIDENCE or 2 * np.count_nonzero(definite) >= count:
+            return
+        best, share = next(iter(definite_shares(points).items()))
+        if share > 0.9:
+            raise ValueError(
+                f"read as {str(self)!r}, most tensors are not positive definite; the likely layout is "
+                f"'spd:{best}' ({ORDERS[best]}), under which {share:.0%} are"
+            )
 
     def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         n = math.isqrt(2 * len(planes))
@@ -64,6 +78,19 @@ class Spd(Manifold):
 
     def _flatness(self, planes: np.ndarray) -> np.ndarray:
         return SpdGeometry(math.isqrt(2 * len(planes))).flatness(planes)
+
+
+def definite_shares(values: np.ndarray) -> dict[str, float]:
+    """Per layout, the share of the tensors that are positive definite when read in it; likeliest first."""
+    points = values.reshape(-1, 6)
+    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    points = points[:: len(points) // _LAYOUT_SAMPLES + 1].astype(float)
+    if not len(points):
+        return dict.fromkeys(ORDERS, 1.0)
+    least = {name: np.linalg.eigvalsh(Spd(name)._matrices(points))[:, 0] for name in ORDERS}
+    # A wrong order moves large entries off the diagonal, which lowers the smallest eigenvalue.
+    ranked = sorted(least, key=lambda name: -np.median(least[name]))
+    return {name: float(np.mean(least[name] > 0)) for name in ranked}
 
 
 def _cholesky(entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

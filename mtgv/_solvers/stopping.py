@@ -36,9 +36,10 @@ class Stopping:
     def __init__(self, problem: Problem, run: Run) -> None:
         self._run = run
         self._history: list[tuple[int, float, float]] = []  # iterations, energy minus slack, gap
-        self._quenched = 0, math.inf  # iterations and energy at the end of the last quench
+        self._quenched_at = 0
+        self._quenched: list[float] = []  # the energy at the end of each quench
         self._excess = self._slack = math.inf  # in units of what is allowed
-        self._change = math.inf  # of that energy, since the quench before
+        self._change = math.inf  # of the last of those, from the nearest before it
         self._heat = 1.0
         # In flat space, unless r is tiny, a stall is a slow swing that short steps cannot damp.
         swings = problem.geometry._curvature_bound() == 0 and looseness(problem) <= 4
@@ -67,7 +68,7 @@ class Stopping:
         """The iterations up to the next check."""
         if not self._run.tol:
             return Leg(done, min(done + _LONGEST_LEG, self._run.max_iter))
-        if done >= max(_FIRST_QUENCH, 1.5 * self._quenched[0]):
+        if done >= max(_FIRST_QUENCH, 1.5 * self._quenched_at):
             before, now = min(gap for k, _, gap in self._history if k <= done / 2), self._history[-1][2]
             duals_lag = self._slack / self._excess
             stalled = done >= _PATIENCE and now > before / (2 if duals_lag > 0.75 else 1.5)
@@ -77,7 +78,7 @@ class Stopping:
                 self._heat = max(self._heat / _COOLING, self._least_heat)
             if stalled or self._excess <= _QUENCH_GAIN / done:
                 return Leg(done, self._later(done, _QUENCH), self._heat, quench=True)
-        recovering = 0 < done == self._quenched[0]
+        recovering = 0 < done == self._quenched_at
         return Leg(done, self._later(done, _QUENCH) if recovering else self.next_check(done), self._heat)
 
     def converged(self, done: int, energy: float, slack: float = 0.0, quenched: bool = False) -> bool:
@@ -95,7 +96,9 @@ class Stopping:
         self._slack = abs(slack) / allowed if energy else 0.0
         self._history.append((done, level, self._excess * allowed))
         if quenched:
-            change, self._quenched = abs(self._quenched[1] - energy), (done, energy)
+            change = min((abs(earlier - energy) for earlier in self._quenched), default=math.inf)
+            self._quenched_at = done
+            self._quenched.append(energy)
             earlier_change, self._change = self._change, change
             if min(2 * change, max(change, earlier_change)) <= allowed:
                 return True

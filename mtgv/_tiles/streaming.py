@@ -14,8 +14,8 @@ import dask.threaded
 import numpy as np
 from dask.base import tokenize
 from dask.task_spec import DataNode, Task, TaskRef
-from tqdm.auto import tqdm
 
+from .._arrays.bars import progress_bar
 from .._arrays.machine import usable_cores
 from .cluster import current_client
 from .graphs import Graph, ancestors, boxes, nodes_of, slices
@@ -67,8 +67,7 @@ class Stream:
         missing = [block for block in self.blocks if block.key not in skip]
         tiles = {tile for block in self.blocks for tile in block.tiles}
         waiting = {tile for block in missing for tile in block.tiles}
-        with tqdm(
-            desc="mtgv",
+        with progress_bar(
             unit="tile",
             total=len(tiles),
             initial=len(tiles) - len(waiting),

@@ -155,6 +155,8 @@ def _matrices(tensors: ArrayLike, manifold: str | Manifold) -> np.ndarray:
 
 def _gradients(bvals: ArrayLike, bvecs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Checked b-values (n,) and directions (n, 3)."""
+    if isinstance(bvals, str | os.PathLike) or isinstance(bvecs, str | os.PathLike):
+        raise TypeError("bvals and bvecs are arrays; read their files with mtgv.dti.read_gradients")
     b, g = np.atleast_1d(np.squeeze(np.array(bvals, float))), np.atleast_2d(np.array(bvecs, float))
     if b.ndim != 1:
         raise ValueError(f"the b-values must be one row or column, not {b.shape}; are bval and bvec swapped?")

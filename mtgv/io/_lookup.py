@@ -102,7 +102,8 @@ def target_format(path: Path, source: Path, given: Format) -> Format:
     reachable = [given, *([NETCDF, ZARR] if given.converts else []), *([NPY] if given is not TABLE else [])]
     if named and named[0] in reachable:
         return named[0]
-    suffixes = ", ".join(dict.fromkeys(entry.suffixes[0] for entry in reachable))
+    own = source.suffix.lower() if given is TABLE else ""  # a table keeps its separators
+    suffixes = own or ", ".join(dict.fromkeys(entry.suffixes[0] for entry in reachable))
     raise ValueError(
         f"{source.name} ({given.title}) cannot be written as {path.name}: let OUT end in {suffixes}"
     )

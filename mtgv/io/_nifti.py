@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .._extras import require
-from .._manifolds.spd import Spd
+from .._manifolds.spd import ORDERS, Spd, definite_shares
 from ._format import Document, Field, FormatOption, Output, Request, reading
 from ._points import point_ndim, split_name
 
@@ -21,9 +21,8 @@ OPTIONS = (
     FormatOption("bvec", "FILE", "their directions (default: the .bvec beside IN)"),
 )
 
-_LAYOUTS = {"fsl": "xx xy xz yy yz zz", "mrtrix": "xx yy zz xy xz yz", "nifti": "xx xy yy xz yz zz"}
+
 _SPACE = ("x", "y", "z")
-_LAYOUT_SAMPLES = 50_000
 
 
 def open_document(path: Path, request: Request) -> NiftiDocument:
@@ -136,7 +135,7 @@ class NiftiDocument(Document):
         self._header["cal_min"] = self._header["cal_max"] = 0
         self.notes.append(
             f"fitted tensors to {len(bvals)} images with {gradients[0].name} and {gradients[1].name}; "
-            f"their order is {_LAYOUTS[layout]}, in the frame of the gradient directions"
+            f"their order is {ORDERS[layout]}, in the frame of the gradient directions"
         )
         return tensors.astype(np.float32), f"spd:{layout}"
 
@@ -183,23 +182,10 @@ def _gradient_files(path: Path, values: np.ndarray, request: Request) -> tuple[P
     return (found[0], found[1]) if found else None
 
 
-def _definite_shares(values: np.ndarray) -> dict[str, float]:
-    """Per layout, the share of the tensors that are positive definite when read in it; likeliest first."""
-    points = values.reshape(-1, 6)
-    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
-    points = points[:: len(points) // _LAYOUT_SAMPLES + 1].astype(float)
-    if not len(points):
-        return dict.fromkeys(_LAYOUTS, 1.0)
-    least = {name: np.linalg.eigvalsh(Spd(name)._matrices(points))[:, 0] for name in _LAYOUTS}
-    # A wrong order moves large entries off the diagonal, which lowers the smallest eigenvalue.
-    ranked = sorted(least, key=lambda name: -np.median(least[name]))
-    return {name: float(np.mean(least[name] > 0)) for name in ranked}
-
-
 def _layout_advice(values: np.ndarray) -> str:
-    shares = _definite_shares(values)
+    shares = definite_shares(values)
     best = next(iter(shares))
-    choices = ", ".join(f"spd:{name} ({order})" for name, order in _LAYOUTS.items())
+    choices = ", ".join(f"spd:{name} ({order})" for name, order in ORDERS.items())
     if shares[best] < 0.5:
         return f"under none of {choices} are most of them positive definite"
     return (
@@ -211,7 +197,7 @@ def _layout_advice(values: np.ndarray) -> str:
 def _tensor_layout(values: np.ndarray, named: str, is_symmetric: bool) -> str:
     if not named and not is_symmetric:
         raise ValueError(f"the file does not state the order of its six components: {_layout_advice(values)}")
-    layout, shares = named or "nifti", _definite_shares(values)
+    layout, shares = named or "nifti", definite_shares(values)
     if is_symmetric and layout != "nifti" and shares["nifti"] >= shares[layout]:
         raise ValueError(
             f"the header's symmetric-matrix intent means the order spd:nifti, not spd:{layout}: "

@@ -116,3 +116,9 @@ def test_measures_need_matching_points():
 def test_wrong_registrations(name, geometry, message):
     with pytest.raises((ValueError, TypeError), match=message):
         mtgv.register(name, geometry)
+
+
+def test_a_wrong_order_of_components_names_the_likely_one():
+    tensors = mtgv.datasets.tensor_image((8, 8))[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+    with pytest.raises(ValueError, match="likely layout is 'spd:mrtrix'"):
+        mtgv.denoise(tensors, "spd:fsl")

@@ -156,3 +156,8 @@ def test_noise_free_signals_converge_and_are_kept(name, manifold, dtype):
 def test_nearly_opposite_neighbours_do_not_prevent_convergence(sigma, sign, rng):
     clean = np.where(np.tri(20, dtype=bool)[..., None], sign, 1) * mtgv.datasets.sphere_image((20, 20))
     assert mtgv.solve(mtgv.noise.tangent_gaussian(clean, "sphere", sigma, seed=rng), "sphere").converged
+
+
+@pytest.mark.parametrize("side", [24, 32, 48])
+def test_a_clean_image_with_opposite_neighbours_converges(side):
+    assert mtgv.solve(mtgv.datasets.sphere_image((side, side)), "sphere", r=0.1).converged

@@ -97,7 +97,10 @@ class Discard:
 def test_about_one_row_of_tiles_is_held():
     data = dask.array.random.default_rng(0).random((14 * 16, 14 * 16), np.float32, chunks=16)
     with Held() as held:
-        in_tiles(data, "circle", (16, 16), halo=1, **QUICK).store(Discard(), scheduler="synchronous")
+        # A halo that covered all the iterations would be widened.
+        in_tiles(data, "circle", (16, 16), halo=1, tol=0, max_iter=2).store(
+            Discard(), scheduler="synchronous"
+        )
     assert 0 < held.most < 2 * 14 * 16 * 16 * 4
 
 
