@@ -348,3 +348,10 @@ def test_size_limit(tmp_path, monkeypatch, pack, limit, value):
     monkeypatch.setattr(text, limit, value)
     with pytest.raises(ValueError, match="limit for a table"):
         load(tmp_path, pack(CLEAN.encode()))
+
+
+def test_a_first_zero_that_may_be_a_name_is_pointed_out(tmp_path):
+    content = pd.Series(ANGLES).to_csv(index=False)
+    with pytest.warns(UserWarning, match="--header-line 1"):
+        assert_array_equal(load(tmp_path, content), [0, *ANGLES])
+    assert_array_equal(load(tmp_path, content, header_line=1), ANGLES)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import re
+import warnings
 from typing import NamedTuple
 
 from . import dates, names, ndbc
@@ -85,7 +86,18 @@ def find_layout(lines: list[str], separator: str | None, header_line: int | None
         if layout := _survey(lines, splitter):
             _find_header(layout, _top_rows(lines, layout, header_line), header_line)
             layouts.append(layout)
-    return max(layouts, key=lambda layout: _merit(layout, lines), default=None)
+    best = max(layouts, key=lambda layout: _merit(layout, lines), default=None)
+    if best and not best.header and lines[0].strip() == "0" and _has_decimals_below(best):
+        warnings.warn(
+            "the 0 in the first line is taken for a sample; if it is the name that pandas gives an "
+            "unnamed column, add --header-line 1",
+            stacklevel=2,
+        )
+    return best
+
+
+def _has_decimals_below(layout: Layout) -> bool:
+    return len(layout.sample) > 2 and all("." in row.cells[0] for row in layout.sample if row.line)
 
 
 def _merit(layout: Layout, lines: list[str]) -> tuple[int, ...]:
