@@ -1,5 +1,7 @@
 """Total generalized variation denoising of phase, directions, tensors and rotations."""
 
+__version__ = "0.1.0"  # first, since the modules below record it
+
 import importlib as _importlib
 import types as _types
 
@@ -8,8 +10,6 @@ from ._api import delta_snr, denoise, distance, estimate_noise, solve, tgv, tune
 from ._arrays.solution import BadMeasurementWarning, ConvergenceWarning, Solution
 from ._arrays.tuning import Tuning
 from ._manifolds import Geometry, Manifold, manifold, register
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BadMeasurementWarning",

@@ -70,7 +70,7 @@ class Accessor:
             if missing := [name for name in coupled if name not in spacing]:
                 raise ValueError(f"spacing has no step for the coupled dimension {missing[0]!r}")
             options["spacing"] = [spacing[name] for name in coupled]
-        return labelled.denoise(options | {"axes": tuple(map(grid.index, coupled))})
+        return labelled.denoise(options | {"dim": coupled})
 
     def plot(
         self, manifold: str | Manifold | None = None, *, components: Names = None, **options: Any

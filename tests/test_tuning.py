@@ -8,6 +8,7 @@ from scipy import ndimage
 import mtgv
 from mtgv import datasets
 from mtgv._arrays import risk
+from mtgv._arrays.differences import Lines
 from mtgv._arrays.noise_level import is_correlated
 from mtgv._arrays.samples import Samples
 from mtgv._arrays.search import lattice_minimum
@@ -119,7 +120,7 @@ def test_white_noise_does_not_pass_for_correlated(shape, sigma):
     for seed in range(20):
         data = np.angle(np.exp(1j * np.random.default_rng(seed).normal(0, sigma, shape)))
         samples = Samples.read(data, mtgv.manifold("circle")).stacked(tuple(range(data.ndim)))
-        assert not is_correlated([samples])
+        assert not is_correlated([samples], Lines.through([samples]))
 
 
 @pytest.mark.parametrize("shape", [(30,), (1, 40), (2, 40), (6, 6), (4, 4, 4)])

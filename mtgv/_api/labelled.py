@@ -98,7 +98,7 @@ class Labelled:
                 name = given.name if isinstance(given, xr.DataArray) else None
                 facts[f"mtgv_{role}"] = "an array" if name is None else str(name)
         values = xr.Variable((*self.grid, *self.point), values).transpose(*self.array.dims).data
-        if {"_FillValue", "missing_value"} & set(self.array.attrs):  # these come back as they were
+        if set(metadata.FILLS) & set(self.array.attrs):  # these come back as they were
             values = np.where(np.isnan(values), self.array.data.astype(values.dtype), values)
         return metadata.like(self.array, values, self.manifold, facts)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.metadata
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import __version__
 from .._arrays.options import Options
 from .._manifolds import Manifold
 from .._manifolds.circle import Circle
@@ -21,9 +21,9 @@ _DEGREES = re.compile(rf"((arc|angular|decimal) ?)?(deg|degs|degree|degrees|°) 
 _LATITUDE = re.compile(r"degrees? ?n(orth)?")  # CF's spellings
 _RADIANS = re.compile(r"rad|rads|radian|radians")
 _IN_DEGREES = ("circle:degrees", "circle:0..360", "circle:-180..180")
-_FILLS = ("_FillValue", "missing_value")
-_PACKING = ("scale_factor", "add_offset", "_Unsigned")
-_RANGES = ("valid_range", "valid_min", "valid_max")
+FILLS = ("_FillValue", "missing_value")
+PACKING = ("scale_factor", "add_offset", "_Unsigned")
+RANGES = ("valid_range", "valid_min", "valid_max")
 _CODECS = ("compressor", "compressors", "filters", "serializer")  # zarr 3 refuses those of zarr 2
 
 
@@ -67,7 +67,7 @@ def _numbers(value: Any) -> list[float]:
 def _valid_range(attrs: Mapping[Any, Any]) -> tuple[float, float]:
     ends = _numbers(attrs.get("valid_range", ()))
     if len(ends) != 2:
-        low, high = (_numbers(attrs.get(key, ())) for key in _RANGES[1:])
+        low, high = (_numbers(attrs.get(key, ())) for key in RANGES[1:])
         ends = [*(low or [-np.inf]), *(high or [np.inf])]
     return ends[0], ends[-1]
 
@@ -92,7 +92,7 @@ def unpacked(array: xr.DataArray) -> xr.DataArray:
 def without_fills(array: xr.DataArray) -> Any:
     """The values, with NaN for the fill values that the attributes still declare."""
     values = array.data
-    fills = [fill for key in _FILLS for fill in _numbers(array.attrs.get(key, ())) if not np.isnan(fill)]
+    fills = [fill for key in FILLS for fill in _numbers(array.attrs.get(key, ())) if not np.isnan(fill)]
     if not fills or values.dtype.kind not in "fiuc":
         return values
     with np.errstate(over="ignore"):
@@ -103,7 +103,7 @@ def without_fills(array: xr.DataArray) -> Any:
 def record(manifold: Manifold, dims: Sequence[Hashable], options: Options, r: float | None) -> dict[str, Any]:
     """The parameters of a solve as attributes that every format can hold. `r` is None if not yet known."""
     facts: dict[str, Any] = {
-        "version": importlib.metadata.version("mtgv"),
+        "version": __version__,
         "manifold": str(manifold),
         "dim": " ".join(map(str, dims)),
         "model": options.model,
@@ -127,6 +127,10 @@ def record(manifold: Manifold, dims: Sequence[Hashable], options: Options, r: fl
     return {f"mtgv_{name}": value for name, value in facts.items()}
 
 
+def record_in(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {key: value for key, value in attrs.items() if str(key).startswith("mtgv_")}
+
+
 def without_record(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     return {key: value for key, value in attrs.items() if not str(key).startswith("mtgv_")}
 
@@ -140,14 +144,14 @@ def like(array: xr.DataArray, values: Any, manifold: Manifold, facts: Mapping[st
     stored = np.dtype(encoding.get("dtype", values.dtype))
     unfit = {"least_significant_digit"}
     if is_packed or stored.kind in "biu":  # integers would round the result, and clip it or wrap it around
-        unfit |= {*_PACKING, *_FILLS}
+        unfit |= {*PACKING, *FILLS}
     if stored != values.dtype:
         unfit |= {"dtype", "rasterio_dtype", "fill_value"}
     low, high = _valid_range(attrs)
     is_angle = isinstance(manifold, Circle) and values.dtype.kind != "c"
     if is_packed or (is_angle and (low > manifold._low + 1e-6 or high < manifold._high - 1e-6)):  # type: ignore[attr-defined]
-        stale += _RANGES  # readers would take valid results for missing ones
-    for key in set(_FILLS) & set(attrs):
+        stale += RANGES  # readers would take valid results for missing ones
+    for key in set(FILLS) & set(attrs):
         if np.asarray(attrs[key]).dtype.kind in "iuf":
             attrs[key] = np.asarray(attrs[key]).astype(values.dtype)[()]
     result.attrs = {key: value for key, value in attrs.items() if key not in stale} | dict(facts)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 
+_USE_TILES = "pass a dask array to mtgv.denoise, or --chunks on the command line, to work in tiles"
 _CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -33,9 +34,8 @@ def usable_memory() -> int:
     return int(min(free))
 
 
-def require_memory(size: float) -> None:
+def require_memory(size: float, subject: str = "this solve", remedy: str = _USE_TILES) -> None:
     if size > 1 << 26 and size > (free := usable_memory()):
         raise TooLargeError(
-            f"this solve needs about {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are free; "
-            "pass a dask array to mtgv.denoise, or --chunks on the command line, to work in tiles"
+            f"{subject} needs about {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are free; {remedy}"
         )

@@ -72,9 +72,11 @@ def strength_for(lines: Lines, options: Options) -> float:
     return factor * math.sqrt((lines.geometry.dim + 3) / 4) * lines_noise_level(lines) * weight
 
 
-def is_correlated(windows: list[Samples]) -> bool:
-    """Whether neighbours share their noise: it then grows with the lag, or differs between the axes."""
-    lines = Lines.through(windows)
+def is_correlated(windows: list[Samples], lines: Lines) -> bool:
+    """Whether neighbours share their noise: it then grows with the lag, or differs between the axes.
+
+    `lines` are those through the `windows`.
+    """
     if _places(lines, 1) < _MANY:
         return False
     per_axis = [Lines.through(windows, axis) for axis in range(1 - windows[0].status.ndim, 0)]

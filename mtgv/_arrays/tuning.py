@@ -60,7 +60,7 @@ def tune_windows(windows: list[Window], options: Options) -> Tuning:
     lines = Lines.through(samples)
     noise = lines_noise_level(lines)
     # Noise that neighbours share passes for signal in either estimate, which then argues for no smoothing.
-    if noise <= _NEGLIGIBLE_NOISE * plan.slope or is_correlated(samples):
+    if noise <= _NEGLIGIBLE_NOISE * plan.slope or is_correlated(samples, lines):
         return automatic
     held_out = HeldOutRisk(samples, plan, float(lines.weights.max()))
     if held_out.is_blind:

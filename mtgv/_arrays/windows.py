@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .boxes import doubled
 from .samples import Samples
 
 WINDOWS = 48
@@ -25,14 +26,8 @@ class Window(NamedTuple):
 
 def cell_shape(grid: tuple[int, ...], coupled: tuple[int, ...]) -> tuple[int, ...]:
     """Powers of two along the coupled axes. Tiles must begin at multiples of these sizes."""
-    cell = [1] * len(grid)
     batch = [axis for axis in reversed(range(len(grid))) if axis not in coupled]
-    for axes in (coupled, batch):
-        while growing := [axis for axis in axes if cell[axis] < grid[axis]]:
-            if math.prod(map(min, cell, grid)) >= _CELL * 3 // 4:
-                break
-            cell[min(growing, key=cell.__getitem__)] *= 2
-    return tuple(cell)
+    return doubled([1] * len(grid), grid, (coupled, batch), _CELL * 3 // 4)
 
 
 def _scramble(numbers: np.ndarray) -> np.ndarray:

@@ -73,7 +73,7 @@ def solve(problem: Problem, run: Run) -> Outcome:
         history: list[tuple[float, float]] = []
         done, converged = 0, False
         while done < run.max_iter and not converged:
-            check = min(stopping.next_check(done), run.max_iter) if run.tol > 0 else run.max_iter
+            check = stopping.next_check(done) if run.tol > 0 else run.max_iter
             while done < check:
                 count = min(check - done, max(1, int(_LONGEST_CALL / cost)))
                 lambdas = lambda0 * cooling(np.arange(done, done + count) + 1, ndim)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from .._arrays.boxes import doubled
 from .._arrays.execute import bytes_per_sample
-from .._arrays.machine import TooLargeError, usable_memory
+from .._arrays.machine import require_memory
 from .graphs import Box, Span
 from .halo import usual_halo, widest_halo
 from .source import Source
@@ -23,25 +24,15 @@ def tile_shape(source: Source, side: int | None = None) -> tuple[int, ...]:
     most = min(_TILE_SAMPLES[len(options.coupled)], _TILE_BYTES / cost)
     halo = widest_halo(options)
     least = 2 ** math.ceil(math.log2(_HALOS_PER_SIDE * usual_halo(options)))
-    tile = [(side or least) if axis in options.coupled else 1 for axis in range(len(grid))]
-    batch = [axis for axis in range(len(grid)) if axis not in options.coupled]
-    for axes in ([] if side else options.coupled, batch):
-        while growing := [axis for axis in reversed(axes) if tile[axis] < grid[axis]]:
-            if 2 * math.prod(map(min, tile, grid)) > most:
-                break
-            tile[min(growing, key=tile.__getitem__)] *= 2
+    smallest = [(side or least) if axis in options.coupled else 1 for axis in range(len(grid))]
+    batch = [axis for axis in reversed(range(len(grid))) if axis not in options.coupled]
+    tile = doubled(smallest, grid, (() if side else options.coupled[::-1], batch), int(most // 2) + 1)
     if side or options.halo:
         extent = [size + 2 * halo * (axis in options.coupled) for axis, size in enumerate(tile)]
-        _require_memory(cost * math.prod(map(min, extent, grid)))
-    return tuple(tile)
-
-
-def _require_memory(size: float) -> None:
-    if size > _TILE_BYTES and size > (free := usable_memory()):
-        raise TooLargeError(
-            f"one tile with its halo needs about {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are "
-            "free; choose a smaller halo, or smaller --chunks on the command line"
-        )
+        if (size := cost * math.prod(map(min, extent, grid))) > _TILE_BYTES:
+            remedy = "choose a smaller halo, or smaller --chunks on the command line"
+            require_memory(size, "one tile with its halo", remedy)
+    return tile
 
 
 def tile_sizes(grid: Sequence[int], tile: Sequence[int]) -> tuple[tuple[int, ...], ...]:

@@ -68,8 +68,7 @@ def _name(kind: str, plan: Any, tile: Sequence[int]) -> str:
 
 
 def _token(source: Source) -> str:
-    names = [getattr(array, "name", None) for array in (source.data, source.weights, source.mask)]
-    return tokenize(names, source.manifold, source.options)
+    return tokenize(source.names, source.manifold, source.options)
 
 
 def _share(source: Source) -> Shared:

@@ -48,6 +48,11 @@ class Source:
     def arrays(self) -> list[Any]:
         return [array for array in (self.data, self.weights, self.mask) if array is not None]
 
+    @property
+    def names(self) -> list[str | None]:
+        """dask's names of the data, weights and mask, which stand for their values in a token."""
+        return [getattr(array, "name", None) for array in (self.data, self.weights, self.mask)]
+
     def read(self, box: Box, graph: Graph) -> list[Task | None]:
         """Tasks for the data, weights and mask in this box of the grid. What they need joins `graph`."""
 

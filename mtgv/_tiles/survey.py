@@ -60,8 +60,7 @@ def _first_cells(grid: Sequence[int], cell: Sequence[int]) -> Iterator[list[Box]
 
 def _best_of(source: Source, regions: Sequence[Box]) -> Delayed:
     coupled = source.options.coupled
-    names = [getattr(array, "name", None) for array in (source.data, source.weights, source.mask)]
-    token = tokenize(names, source.manifold, coupled, regions)
+    token = tokenize(source.names, source.manifold, coupled, regions)
     graph: Graph = {}
     keys: list[Any] = [(f"mtgv-survey-{token}", number) for number in range(len(regions))]
     for key, box in zip(keys, regions):

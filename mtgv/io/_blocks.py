@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.boxes import doubled
 from ._format import Output, Request
 
 Window = tuple[slice, ...]
@@ -29,13 +30,8 @@ def storage_chunks(shape: Sequence[int], stored: Sequence[int] | None) -> tuple[
     axes = [axis for axis in reversed(range(len(shape))) if shape[axis] > 1]
     planar = [axis for axis in axes if shape[axis] > 9][:2]
     inner = [axis for axis in axes if axis >= min(planar, default=0)]
-    for group in (inner, axes):
-        while math.prod(block) < _BLOCK and (
-            growing := [axis for axis in group if block[axis] < shape[axis]]
-        ):
-            axis = min(growing, key=block.__getitem__)
-            block[axis] = min(2 * block[axis], shape[axis])
-    return tuple(block)
+    extent = [max(1, size) for size in shape]  # an empty axis may be appended to
+    return tuple(map(min, doubled(block, extent, (inner, axes), _BLOCK), extent))
 
 
 def lazy_array(

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._api.metadata import implied_manifold, without_record
+from .._api.metadata import FILLS, PACKING, RANGES, implied_manifold, record_in, without_record
 from ._blocks import is_large, storage_chunks
 from ._format import Document, Field, Request
 from ._points import period_of, point_ndim
@@ -27,9 +27,6 @@ UNDECODED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords"), False
 )
 
-_PACKING = ("scale_factor", "add_offset", "_Unsigned")
-_FILLS = ("_FillValue", "missing_value")
-_RANGES = ("valid_range", "valid_min", "valid_max")
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
 _SPREAD = re.compile(r"(?<![a-z])(std|stde?v|stddev|sd|deviation|error|uncertainty|spread)(?![a-z])", re.I)
 _MOST_COMPONENTS = 6
@@ -77,7 +74,7 @@ class CFDocument(Document):
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         groups = {path: group.copy() for path, group in self._groups.items()}
         for field, names, result in zip(self.fields, self._members, results):
-            record = {key: value for key, value in result.attrs.items() if str(key).startswith("mtgv")}
+            record = record_in(result.attrs)
             for index, name in enumerate(names):
                 part = result.isel(component=index) if len(names) > 1 else result
                 variable = self._encoded(name, part.variable, period_of(field.manifold))
@@ -166,16 +163,16 @@ class CFDocument(Document):
             float(_numbers(raw.attrs.get(key, default), key, name)[0])
             for key, default in (("scale_factor", 1), ("add_offset", 0))
         )
-        fills = [fill for key in _FILLS for fill in numbers(key).tolist() if not np.isnan(fill)]
+        fills = [fill for key in FILLS for fill in numbers(key).tolist() if not np.isnan(fill)]
         if "_FillValue" not in raw.attrs and dtype == signed and dtype.itemsize > 1:
             fills += [self._default_fills[code] for code in [dtype.str[1:]] if code in self._default_fills]
         if dtype.kind in "iu":
             fills = [fill for fill in fills if np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max]
         valid = [-np.inf, np.inf]
         # Whole degrees that span the circle are not meant as hundredths or tenths of one.
-        stated = sorted(bound for key in _RANGES for bound in numbers(key).tolist())
+        stated = sorted(bound for key in RANGES for bound in numbers(key).tolist())
         is_in_degrees = abs(scale) < 0.5 and stated in _FULL_CIRCLES and _holds_angles(name, raw)
-        for key, ends in zip(_RANGES, ((0, 1), (0,), (1,))):
+        for key, ends in zip(RANGES, ((0, 1), (0,), (1,))):
             for end, bound in zip(ends, numbers(key)):
                 if dtype.kind in "iu" and (bound.dtype.kind == "f" or is_in_degrees):
                     # CF wants stored units, but a float bound on packed integers is by custom unpacked.
@@ -199,7 +196,7 @@ class CFDocument(Document):
         values = xr.apply_ufunc(
             storage.decode, stored, dask="parallelized", output_dtypes=[storage.value_dtype]
         )
-        attrs = {key: value for key, value in stored.attrs.items() if key not in _PACKING + _FILLS + _RANGES}
+        attrs = {key: value for key, value in stored.attrs.items() if key not in PACKING + FILLS + RANGES}
         coords = {dim: axis for dim in stored.dims if (axis := self._coordinate(name, str(dim))) is not None}
         return xr.DataArray(values.data, coords, stored.dims, posixpath.basename(name), attrs)
 
@@ -248,11 +245,11 @@ class CFDocument(Document):
         if target is source:
             return xr.Variable(raw.dims, packed.data.astype(raw.dtype.newbyteorder("=")), attrs, encoding)
         self.notes.append(f"{name} is stored as {target.dtype}, since {raw.dtype} cannot hold the result")
-        attrs = {key: value for key, value in attrs.items() if key not in _PACKING + _FILLS + _RANGES}
+        attrs = {key: value for key, value in attrs.items() if key not in PACKING + FILLS + RANGES}
         attrs["_FillValue"] = target.dtype.type(target.fills[0] if target.fills else np.nan)
         if "missing_value" in raw.attrs:
             attrs["missing_value"] = attrs["_FillValue"]
-        for key, bound in zip(_RANGES[1:], target.valid):
+        for key, bound in zip(RANGES[1:], target.valid):
             if np.isfinite(bound):
                 attrs[key] = target.dtype.type(bound)
         for key in ("dtype", "fill_value", "filters", "serializer"):  # all tied to the integer type
@@ -269,7 +266,7 @@ def _numbers(value: Any, key: str, name: str) -> np.ndarray:
     try:
         return np.array([float(word.rstrip("fF")) for word in words])
     except ValueError:
-        if key in _FILLS:  # such as "none": no sample can equal it
+        if key in FILLS:  # such as "none": no sample can equal it
             return np.array([])
         raise ValueError(f"the {key} of {name} is {value!r}, not a number: correct that attribute") from None
 

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 from dask.utils import SerializableLock
 
+from .._api.metadata import record_in
 from .._extras import require
 from ._blocks import storage_chunks, write_blocks
 from ._cf import UNDECODED, CFDocument
@@ -69,8 +70,7 @@ class NetCDFDocument(CFDocument):
                 for key in stored.ncattrs():
                     if key == "actual_range" or key.startswith("mtgv_"):
                         stored.delncattr(key)
-                record = {key: value for key, value in variable.attrs.items() if key.startswith("mtgv")}
-                stored.setncatts(_attributes(record, self._data_model))
+                stored.setncatts(_attributes(record_in(variable.attrs), self._data_model))
                 _fill(stored, variable, output)
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
@@ -140,8 +140,7 @@ def _create(group: Any, name: str, variable: xr.Variable, data_model: str) -> An
     elif dtype.kind == "b":
         datatype, attrs["dtype"] = "i1", "bool"  # xarray's convention
     elif dtype.kind in "Mm":
-        unit = xr.coders.CFDatetimeCoder() if dtype.kind == "M" else xr.coders.CFTimedeltaCoder()
-        encoded = unit.encode(variable.compute())
+        encoded = _times_as_numbers(variable)
         datatype, attrs = encoded.dtype, encoded.attrs
     else:
         datatype = np.dtype("f4") if dtype == np.float16 else dtype.newbyteorder("=")
@@ -161,13 +160,17 @@ def _create(group: Any, name: str, variable: xr.Variable, data_model: str) -> An
     return stored
 
 
+def _times_as_numbers(variable: xr.Variable) -> xr.Variable:
+    coder = xr.coders.CFDatetimeCoder() if variable.dtype.kind == "M" else xr.coders.CFTimedeltaCoder()
+    return coder.encode(variable.compute())
+
+
 def _fill(stored: Any, variable: xr.Variable, output: Output) -> None:
     stored.set_auto_maskandscale(False)
     stored.set_auto_chartostring(False)
     variable = variable.to_base_variable()
     if variable.dtype.kind in "Mm":
-        unit = xr.coders.CFDatetimeCoder() if variable.dtype.kind == "M" else xr.coders.CFTimedeltaCoder()
-        variable = unit.encode(variable.compute())
+        variable = _times_as_numbers(variable)
     if not variable.size:
         return
     if stored.dtype is str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._api.metadata import record_in
 from .._extras import require
 from . import _raster_writer
 from ._blocks import is_large, lazy_array
@@ -64,7 +65,7 @@ class RasterDocument(Document):
             self.notes.append(f"stored as {storages[0].dtype}, since integers cannot hold the result")
         layers = [layer.astype(storages[0].dtype) for layer in self._layers(results)]
         records = {
-            band: {key: value for key, value in result.attrs.items() if key.startswith("mtgv")}
+            band: record_in(result.attrs)
             for members, result in zip(self._members, results)
             for band in members
         }

@@ -7,7 +7,6 @@ Each line has the block's checksum, so a block that never reached the disk is fo
 from __future__ import annotations
 
 import contextlib
-import importlib.metadata
 import itertools
 import json
 import shutil
@@ -19,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from .. import __version__
 from ._blocks import storage_chunks
 from ._format import Output
 
@@ -38,7 +38,7 @@ def fill_store(
     from .._tiles.streaming import Stream
 
     record = output.path.with_name(_RECORD)
-    header = {"format": _RECORD_FORMAT, "mtgv version": importlib.metadata.version("mtgv")}
+    header = {"format": _RECORD_FORMAT, "mtgv version": __version__}
     header = json.loads(json.dumps({**header, "zarr format": zarr_format, **output.fingerprint}))
     lines = _read_record(record, header, output.final) if output.resume and output.path.exists() else None
     if lines is None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._api.metadata import FILLS
 from .._arrays.samples import Samples
 from .._manifolds import BAD, DATA, Manifold
 
@@ -121,7 +122,7 @@ def _load(data: Any, index: tuple[Any, ...], attrs: dict[str, Any]) -> np.ndarra
     part = data[index]
     part = part.compute() if hasattr(part, "compute") else part
     values = part if np.ma.isMaskedArray(part) else np.asarray(part)
-    for key in {"_FillValue", "missing_value"} & set(attrs):
+    for key in set(FILLS) & set(attrs):
         values = np.ma.masked_where(np.isin(values, attrs[key]), values)
     return values
 

@@ -69,7 +69,7 @@ def _emitter_source() -> str:
     return inspect.getsource(_llvm) + inspect.getsource(_schedule)
 
 
-def compile_loop(graph: Graph, lanes: int = 0) -> int:
+def compile_loop(graph: Graph) -> int:
     """The address of machine code for `graph`."""
     lanes = lanes_of(graph.dtype)
     recipe = f"{graph.digest} {lanes} {_emitter_source()}"
