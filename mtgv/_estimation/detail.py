@@ -10,8 +10,7 @@ from scipy.special import chdtri
 from .._grids.boxes import Box, pieces
 from .._grids.neighbours import along
 from .._solvers import thread_map
-from ..manifolds import CircleGeometry, Geometry
-from ..simd import Vector
+from ..manifolds import Geometry, shortest
 from .local_noise import bends
 from .patches import Patches
 
@@ -92,9 +91,7 @@ def _squared_bends(
     if inside.shape[axis] > 2 * lag:
         middle = along(axis, lag, -lag)
         bend, room[middle] = bends(geometry, planes, inside, axis, lag)
-        # On steep fringes a long step wraps, though the bend does not.
-        if isinstance(geometry, CircleGeometry):
-            bend = geometry.log(Vector([0.0]), bend)
+        bend = shortest(geometry, bend)
         bend = bend * (unit[middle] if np.ndim(unit) else unit)  # type: ignore[index]
         squares[middle] = np.minimum(bend.dot(bend), 1e12) * room[middle]
     return squares, room

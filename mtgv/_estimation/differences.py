@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..manifolds import CircleGeometry, Geometry
+from ..manifolds import Geometry, shortest, wraps
 from ..simd import Vector
 from .samples import CUT, Samples
 
@@ -75,7 +75,7 @@ class Lines:
 
     @property
     def wraps(self) -> bool:
-        return isinstance(self.geometry, CircleGeometry)
+        return wraps(self.geometry)
 
     def slope(self) -> float:
         """The mean length of first differences. Where no samples are neighbours, any others stand in."""
@@ -101,9 +101,7 @@ class Lines:
         """
         before, here, after = map(Vector, staggered(self.points, lag))
         first, _, last = staggered(self.run, lag)
-        bend = self.geometry.log(here, before) + self.geometry.log(here, after)
-        if self.wraps:  # on steep fringes a step wraps now and then, though the bend does not
-            bend = self.geometry.log(Vector([0.0]), bend)
+        bend = shortest(self.geometry, self.geometry.log(here, before) + self.geometry.log(here, after))
         return here, bend, least(self.weights, lag) * (first == last)
 
 

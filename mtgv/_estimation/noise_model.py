@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._grids.neighbours import local_sum
+from .._models import per_noise
 from . import strength, variogram
 from .local_noise import LocalNoise, gaps_last
 from .samples import Samples
@@ -103,7 +104,7 @@ class NoiseModel:
         """The r that suits this noise in piecewise smooth data."""
         ndim = len(self.lengths)
         white = self.level * strength.as_white(ndim, self.sharing)
-        return white * self.weight * strength.per_noise(model, ndim, p, dim)
+        return white * self.weight * per_noise(model, ndim, p, dim)
 
     def local_levels(
         self, samples: Samples, origin: Sequence[int] | None = None, workers: int = 1

@@ -8,15 +8,16 @@ Only the few samples that the pilot casts doubt on are examined.
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from ..manifolds import Geometry
-from ..simd import Scalar, Vector
+from ..simd import Vector
 from .samples import BRIDGED_GAP
+from .start import medoid
 
 _FALSE_ALARMS = 1e-4  # the share of Gaussian noise that lies beyond the limit
 _FADING = 0.75, 1.2  # in limits: between these a sample's weight falls from 1 to 0
@@ -162,17 +163,6 @@ def find_outliers(
         miss = np.minimum(miss, np.where(abstains[j], sound[i], np.maximum(sound[i], sound[j])))
     weights = np.clip((_FADING[1] - miss) / (_FADING[1] - _FADING[0]), 0, 1)
     return Outliers(places[weights < 1], weights[weights < 1], consensus[:, weights < 1])
-
-
-def medoid(
-    values: Sequence[Vector], counted: Sequence[np.ndarray], distance: Callable[[Vector, Vector], Scalar]
-) -> np.ndarray:
-    """Per sample, the one of the `counted` values that is nearest to the others; of equals, the first."""
-    costs = np.where(counted, 0.0, np.inf)
-    for i, j in itertools.combinations(range(len(values)), 2):
-        costs[[i, j]] += distance(values[i], values[j]) * (counted[i] & counted[j])
-    costs *= 1 + 1e-3 * np.arange(len(costs))[:, None]  # rounding must not decide between two that tie
-    return np.array(values)[costs.argmin(axis=0), :, np.arange(costs.shape[1])].T
 
 
 def move_pilot(geometry: Geometry, pilot: list[np.ndarray], outliers: Outliers) -> None:

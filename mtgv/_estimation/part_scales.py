@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..manifolds import Product
+from ..manifolds import fixed_scales, parts, scaled_geometry, scaled_planes
 from .differences import Lines, side_by_side
-from .noise_level import _median_level
 from .noise_model import NoiseModel
 from .samples import Samples
 from .windows import Window
+from .zigzags import median_level
 
 _WINDOWS = 8  # some 30 000 samples, which put a noise level within a percent or two
 # Floors for a part without noise, which would else outweigh the others without bound. Neither is fitted.
@@ -18,13 +18,14 @@ _OF_ROUNDING_SCALE = 1e-9  # for a constant part: far above the rounding of doub
 
 def part_scales(windows: list[Window]) -> tuple[float, ...] | None:
     """Those that were given, or else each part's noise. None unless the manifold is a product."""
-    manifold = windows[0].samples.manifold if windows else None
-    if not isinstance(manifold, Product) or manifold.scales:
-        return getattr(manifold, "scales", None)
+    if not windows or not parts(windows[0].samples.geometry):
+        return None
+    if given := fixed_scales(windows[0].samples.manifold):
+        return given
     batch = side_by_side([window.samples for window in windows[:_WINDOWS]])
-    parts = zip(batch.geometry.parts, batch.geometry.point_slices)  # type: ignore[attr-defined]
     return tuple(
-        _scale(replace(batch, geometry=part, planes=batch.planes[span], start=None)) for part, span in parts
+        _scale(replace(batch, geometry=part, planes=batch.planes[span], start=None))
+        for part, span in parts(batch.geometry)
     )
 
 
@@ -36,12 +37,12 @@ def with_part_scales(windows: list[Window]) -> list[Window]:
 
 def rescaled(samples: Samples, scales: Sequence[float] | None) -> Samples:
     """Samples of a product, as they would have been read under these scales."""
-    if scales is None or not isinstance(samples.manifold, Product):
+    if scales is None or not parts(samples.geometry):
         return samples
     manifold = samples.manifold.with_scales(scales)
-    geometry = replace(samples.geometry, scales=manifold.scales)  # type: ignore[type-var]
-    start = None if samples.start is None else manifold.rescale(samples.start)
-    planes = manifold.rescale(samples.planes)
+    geometry = scaled_geometry(samples.geometry, scales)
+    start = None if samples.start is None else scaled_planes(manifold, samples.start)
+    planes = scaled_planes(manifold, samples.planes)
     return replace(samples, manifold=manifold, geometry=geometry, planes=planes, start=start)
 
 
@@ -50,5 +51,5 @@ def _scale(part: Samples) -> float:
     lines = Lines.through([part])
     slope, noise = lines.slope(), NoiseModel.fit(part, lines.slope())
     rounding = _OF_ROUNDING_SCALE * part.geometry.rounding_scale(lines.points)
-    floor = max(_median_level(lines), _OF_SLOPE * slope, rounding)
+    floor = max(median_level(lines), _OF_SLOPE * slope, rounding)
     return max(noise.level if noise and slope else 0.0, floor) or 1.0

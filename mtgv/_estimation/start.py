@@ -3,30 +3,29 @@
 The objective is not convex, so it matters. Geodesic data start at their minimiser.
 """
 
+import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._grids.boxes import bounding_box, pieces
-from .._grids.neighbours import after, before, local_sum
+from .._grids.neighbours import after
 from .._solvers import Problem, thread_map
-from ..manifolds import CircleGeometry, Geometry, SphereGeometry
-from ..simd import Vector
-from .fringes import EVEN_WEIGHT, smooth_fringes
-from .mean_axes import mean_axes
-from .outliers import medoid
+from ..manifolds import Geometry, smooth_start, start_at, start_reach
+from ..simd import Scalar, Vector
 
-# By the number of coupled axes: a sample's start depends on no data farther away, holes aside.
-REACH = {1: 48, 2: 26, 3: 4}
-_STRAYED = 5.0  # lengths of the noise
-_REACH_AT_EVEN_WEIGHTS = REACH | {2: 8}
+# By the number of coupled axes: a sample's start depends on no data more samples away, holes aside.
+REACH = {ndim: start_reach(ndim) for ndim in (1, 2, 3)}
 
 
 def starting_points(problem: Problem, workers: int, given: np.ndarray | None = None) -> list[np.ndarray]:
     """u and each field of end points. u is `given` where that is not NaN, and the data elsewhere."""
-    fields, as_it_is = problem.model.fields, problem.fixed or given is not None
+    geometry, fields = problem.geometry, problem.model.fields
+    is_short = max(problem.inside.shape[1:]) < 3  # too short for any second-order term
+    keeps_u = problem.fixed or given is not None or is_short
     if given is not None:
         problem = replace(
             problem, data=np.where(np.isnan(given), problem.data, given.astype(problem.data.dtype))
@@ -45,55 +44,32 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
             columns = bounding_box(problem.inside[surroundings])[2:]
             part, surroundings = part + columns, surroundings + columns
         data, inside = problem.data[(slice(None), *surroundings)], problem.inside[surroundings]
-        weights = problem.weights[surroundings] * (1 / problem.typical_weight)
-        if not as_it_is and _may_be_turned_over(problem):
-            data = mean_axes(data, inside)
-        exact = as_it_is or max(problem.inside.shape[1:]) < 3  # too short for any second-order term
-        if isinstance(problem.geometry, CircleGeometry) and not exact:
-            start = list(smooth_fringes(data[0], weights, inside)[:, None])
+        if keeps_u:
+            start = start_at(geometry, data, inside)
         else:
-            start = _consistent_slopes(problem.geometry, data, inside)
+            weights = problem.weights[surroundings] * (1 / problem.typical_weight)
+            start = smooth_start(geometry, data, weights, inside, problem.roughness)
         for field, values in zip(points, start):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
-    even = problem.weights.min(initial=2, where=problem.inside) >= EVEN_WEIGHT * problem.typical_weight
-    reach = (_REACH_AT_EVEN_WEIGHTS if even else REACH)[problem.model.ndim]
+    least_weight = problem.weights.min(initial=np.inf, where=problem.inside) * (1 / problem.typical_weight)
+    reach = start_reach(problem.model.ndim, least_weight)
     with thread_map(workers) as run:
         run(start_piece, pieces(problem.inside.shape, reach))
     return points
 
 
-def _may_be_turned_over(problem: Problem) -> bool:
-    """Whether the data are axes or rotations whose noise comes near a right angle."""
-    sphere = problem.geometry
-    if not isinstance(sphere, SphereGeometry):
-        return False
-    return sphere.unsigned and sphere.size <= 4 and problem.roughness > 0.7 * sphere.radius
+def keep_near_data(
+    problem: Problem, points: list[np.ndarray], noise: np.ndarray | float, *, tolerance: float = 5.0
+) -> None:
+    """Undo, in place, the smoothing of a start where it has blurred a jump.
 
-
-def _consistent_slopes(geometry: Geometry, data: np.ndarray, inside: np.ndarray) -> list[np.ndarray]:
-    """End points at the next sample where consecutive steps agree, and at u where they are noise."""
-    u, points = Vector(data), [data]
-    for axis in range(1 - inside.ndim, 0):
-        has_next = inside & after(inside, axis, False)
-        forward = geometry.log(u, Vector(after(data, axis))) * has_next
-        backward = geometry.log(u, Vector(before(data, axis)))
-        interior = has_next & before(inside, axis, False)
-        agreement = local_sum(-2 * forward.dot(backward) * interior, inside)
-        size = local_sum((forward.dot(forward) + backward.dot(backward)) * interior, inside)
-        share = np.clip(np.divide(agreement, size, out=np.ones_like(size), where=size > 0), 0, 1)
-        points.append(np.array(geometry.exp(u, forward * share)))
-    return points
-
-
-def keep_near_data(problem: Problem, points: list[np.ndarray], noise: np.ndarray | float) -> None:
-    """Mend a start where it has smoothed across a jump, by much more than this level of `noise` explains.
-
-    Steps are as short as the noise is small, so a rough pass could not undo that. There, u returns to the
-    data, and its slope becomes the middle one of the steps around, which no single jump or spike moves.
+    That is where it lies farther from the data than `tolerance` times the noise's root mean square length.
+    The solver's steps shrink with the noise, so a short solve could not get back. There, u returns to the
+    data, and its slope becomes the medoid of the steps around, which no single jump or spike moves.
     """
     geometry, inside, (u, *ends) = problem.geometry, problem.inside, points
-    limit = noise * (_STRAYED * geometry.dim**0.5)
+    limit = noise * (tolerance * geometry.dim**0.5)
     strayed = (geometry.distance(Vector(u), Vector(problem.data)) > limit) & (problem.weights > 0)
     np.copyto(u, problem.data, where=strayed)
     for axis, y in zip(range(1, inside.ndim), ends):
@@ -118,3 +94,14 @@ def _end_of_middle_step(
         counted.append(exists)
     middle = medoid(steps, counted, lambda a, b: (a - b).norm())
     return geometry.exp(here, Vector(middle))
+
+
+def medoid(
+    values: Sequence[Vector], counted: Sequence[np.ndarray], distance: Callable[[Vector, Vector], Scalar]
+) -> np.ndarray:
+    """Per sample, the one of the `counted` values that is nearest to the others; of equals, the first."""
+    costs = np.where(counted, 0.0, np.inf)
+    for i, j in itertools.combinations(range(len(values)), 2):
+        costs[[i, j]] += distance(values[i], values[j]) * (counted[i] & counted[j])
+    costs *= 1 + 1e-3 * np.arange(len(costs))[:, None]  # rounding must not decide between two that tie
+    return np.array(values)[costs.argmin(axis=0), :, np.arange(costs.shape[1])].T

@@ -13,16 +13,6 @@ import numpy as np
 
 from .._grids.neighbours import along
 
-# The best r for white noise 1 in one coordinate, by the number of coupled axes: a compromise between
-# generated data that are smooth, piecewise linear and piecewise smooth.
-_PER_NOISE = {
-    "tgv": {1: 3.0, 2: 0.9, 3: 0.48},
-    "tgv-pt": {1: 3.0, 2: 0.9, 3: 0.48},
-    "tv": {1: 2.6, 2: 0.8, 3: 0.45},
-    "tv2": {1: 5.5, 2: 0.4, 3: 0.19},
-    "tv+tv2": {1: 1.3, 2: 0.15, 3: 0.07},
-}
-_ISOTROPIC_FACTOR = {1: 1.0, 2: 1.2, 3: 1.45}  # for p = 2
 _USUAL_BEND = 0.15  # the pilot's, in units of the noise, at which a `Rule`'s alphas hold
 _PRIOR_BENDS = 100  # a few straight pieces of a signal
 _FITTED_DIM = 6  # the largest dimension in the fit
@@ -53,16 +43,6 @@ RULES = {
     2: Rule(0.92, 0.27, 0.95, 0.51, 0.28, 8.19, 0.4, 1.55, 0.83, 0.16, 0.3),
     3: Rule(1.08, 0.17, 0.8, 0.45, 0.36, 5.25, 0.64, 1.83, 1.12, 0.0, 0.31),
 }
-
-
-def noise_length(dim: int) -> float:
-    """What noise 1 in `dim` coordinates counts as: its length grows with the root of dim, and varies less."""
-    return math.sqrt((dim + 3) / 4)
-
-
-def per_noise(model: str, ndim: int, p: int, dim: int) -> float:
-    """The automatic r of the paper's objective, for white noise of level 1."""
-    return _PER_NOISE[model][ndim] * (_ISOTROPIC_FACTOR[ndim] if p == 2 else 1) * noise_length(dim)
 
 
 def as_white(ndim: int, sharing: float) -> float:

@@ -33,6 +33,14 @@ class Model:
         return 1 + max(slot.field for term in self.terms for slot in term.slots)
 
     @property
+    def family(self) -> str:
+        """The built-in model that is most like this one: "tgv" if it has end points, else by its orders."""
+        if self.fields > 1:
+            return "tgv"
+        orders = {term.order for term in self.terms}
+        return "tv" if orders == {1} else "tv+tv2" if 1 in orders else "tv2"
+
+    @property
     def groups(self) -> list[list[int]]:
         """The indices of the terms that share one pointwise norm."""
         if self.p == 1:

@@ -18,6 +18,7 @@ from .._estimation.samples import Samples
 from .._estimation.start import keep_near_data, starting_points
 from .._grids.boxes import Box, pieces
 from .._grids.neighbours import after, before, largest_near
+from .._models import noise_length
 from .._solvers import SOLVERS, Outcome, Problem, Run, thread_map
 from ..simd import Vector
 from .options import DEFAULT_BALANCE
@@ -164,7 +165,7 @@ class Pilot:
         geometry, u = self.problem.geometry, self.outcome.points[0]
         moved = geometry.distance(Vector(u[:, *box]), Vector(self.problem.data[:, *box]))
         heaviness = self._given_weights[box] / self._weight  # heavy samples move less
-        limit = _DOUBTED * strength.noise_length(geometry.dim) * self._noise_in(box)
+        limit = _DOUBTED * noise_length(geometry.dim) * self._noise_in(box)
         inside, narrow = self.problem.inside[box], np.zeros(moved.shape, bool)
         for axis, leaves in enumerate(self._jumps(box) > _DOUBTED, -self._ndim):
             reached = before(leaves, axis, False)

@@ -7,16 +7,14 @@ import numpy as np
 
 from .._estimation import strength
 from .._estimation.differences import Lines, side_by_side
-from .._estimation.noise_level import lines_noise_level, strength_for
 from .._estimation.noise_model import NoiseModel, least_level
 from .._estimation.part_scales import part_scales, with_part_scales
 from .._estimation.samples import Samples
-from .._estimation.tensor_size import additive_share
 from .._estimation.windows import Window
-from .._estimation.wrong_range import wrong_range
+from .._estimation.zigzags import lines_noise_level, strength_for
 from .._models import Model
 from .._solvers import Run
-from ..manifolds import CircleGeometry
+from ..manifolds import additive_share, wrong_range
 from .interferograms import survey_speckle
 from .options import Options
 from .passes import Pilot
@@ -77,7 +75,7 @@ def settle(windows: list[Window], options: Options) -> Plan:
     windows = with_part_scales(windows)
     samples = sound_samples(windows)
     lines = Lines.through(samples)
-    if samples[0].amplitude is None and (doubt := wrong_range(lines, samples[0].manifold)):
+    if samples[0].amplitude is None and (doubt := wrong_range(samples[0].manifold, lines.points, lines.run)):
         warn(doubt, UserWarning)
     slope, weight, ndim = lines.slope(), lines.mean_weight(), len(options.coupled)
     least = weight * least_level(slope)
@@ -85,8 +83,7 @@ def settle(windows: list[Window], options: Options) -> Plan:
     plan = Plan(
         options, r, slope, lines.roughness(), weight, clipping_threshold(windows), part_scales(windows)
     )
-    on_circle = isinstance(samples[0].geometry, CircleGeometry)
-    suits = options.adapt and on_circle and ndim == 2 and options.loss != "robust"
+    suits = options.adapt and lines.wraps and ndim == 2 and options.loss != "robust"
     if suits and (speckle := survey_speckle(samples, options)):
         chosen = {name: getattr(speckle, name) for name in options.left_open if name != "loss"}
         r = options.r or speckle.r * options.strength
@@ -131,7 +128,7 @@ def adapted(plan: Plan, pilot: Pilot) -> Plan:
     options, noise, ndim = plan.options, plan.noise, len(plan.options.coupled)
     assert noise is not None
     detail, dim = pilot.detail, pilot.problem.geometry.dim
-    chosen: dict[str, Any] = {"loss": "robust", "sharpen": options.model != "tv2"}
+    chosen: dict[str, Any] = {"loss": "robust", "sharpen": Model(options.model, ndim).family != "tv2"}
     factor, log_bend = 1.0, None
     if Model(options.model, ndim).fields > 1 and (log_bend := detail.typical()) is not None:
         missed = max(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._estimation.differences import Lines
-from .._estimation.noise_level import is_correlated, lines_noise_level, tail_weight
 from .._estimation.noise_model import NoiseModel
 from .._estimation.samples import Samples
 from .._estimation.search import lattice_minimum
-from ..manifolds import SphereGeometry
+from .._estimation.zigzags import is_correlated, lines_noise_level, tail_weight
+from ..manifolds import identifies_opposites
 from .options import Options
 from .plan import Plan
 from .risk import HeldOutRisk, SteinRisk
@@ -99,7 +99,7 @@ def _is_small(noise: float, lines: Lines) -> bool:
     """Whether the manifold is as good as flat over the distances that the noise goes."""
     if lines.wraps:
         return noise < _UNWRAPPED_NOISE
-    folded = isinstance(lines.geometry, SphereGeometry) and lines.geometry.unsigned  # and so half as wide
+    folded = identifies_opposites(lines.geometry)  # and so half as wide
     return noise * math.sqrt(lines.geometry.curvature_bound()) * (1 + folded) < _SMALL_NOISE
 
 

@@ -3,8 +3,7 @@ import pytest
 from scipy.linalg import expm
 
 import mtgv
-from mtgv._estimation.tensor_size import additive_share, restore_size
-from mtgv.manifolds import SpdGeometry
+from mtgv.manifolds import SpdGeometry, additive_share, restore_size
 
 GRID = (1, 64, 64)
 EVERYWHERE = np.ones(GRID, bool)

@@ -8,9 +8,9 @@ from scipy import ndimage
 import mtgv
 from mtgv import datasets
 from mtgv._estimation.differences import Lines
-from mtgv._estimation.noise_level import is_correlated
 from mtgv._estimation.samples import Samples
 from mtgv._estimation.search import lattice_minimum
+from mtgv._estimation.zigzags import is_correlated
 from mtgv._problem import risk
 from mtgv.noise import tangent_gaussian
 

@@ -1,11 +1,12 @@
 """Phase that wraps at another range than the one named: its jumps are as high as all its values span."""
 
 import math
+from functools import singledispatch
 
 import numpy as np
 
-from ..manifolds import Circle, Manifold
-from .differences import Lines
+from ._base import Manifold
+from ._circle import Circle
 
 # Sizes of steps, as shares of the span. Round numbers; the tests try them on wrapped and on ordinary data.
 _SMALL = 0.1
@@ -18,16 +19,25 @@ _REMAINDER = 1.3  # what a wrap leaves over of the span is at most this many ord
 _SNAP = 0.02  # an end of the span is taken for a round number this near
 
 
-def wrong_range(lines: Lines, manifold: Manifold) -> str | None:
-    """A warning that names the range which the jumps of real angles suggest, if it is not the manifold's."""
-    if not isinstance(manifold, Circle) or lines.points.shape[1] < 6:
+@singledispatch
+def wrong_range(manifold: Manifold, points: np.ndarray, run: np.ndarray) -> str | None:
+    """A warning if the data seem to wrap at another range than the manifold's, which names that range.
+
+    `points` are the planes of samples in a row. Neighbours on the grid have the same number in `run`.
+    """
+    return None
+
+
+@wrong_range.register
+def _range_of_angles(manifold: Circle, points: np.ndarray, run: np.ndarray) -> str | None:
+    if points.shape[1] < 6:
         return None
-    values = manifold.in_own_unit(lines.points[0])
+    values = manifold.in_own_unit(points[0])
     low, high = float(values.min()), float(values.max())
     turns = (high - low) / manifold.period
     if not turns or (turns > 0.5 and abs(turns - round(turns)) < _SMALL):
         return None
-    steps = np.where(np.diff(lines.run) == 0, abs(np.diff(values)) / (high - low), np.nan)
+    steps = np.where(np.diff(run) == 0, abs(np.diff(values)) / (high - low), np.nan)
     tenths: np.ndarray = np.histogram(values, 10)[0] / len(values)
     if not (tenths.min() > _FILLED and (_wraps_clearly(steps) or _wraps_by_noise(steps, tenths))):
         return None
@@ -39,7 +49,7 @@ def wrong_range(lines: Lines, manifold: Manifold) -> str | None:
 
 
 def _wraps_clearly(steps: np.ndarray) -> bool:
-    """Only steps between two small ones on either side count, so that pure noise has no say."""
+    """Only steps between two small ones on either side count, which excludes pure noise."""
     wrapped = np.minimum(steps, 1 - steps)
     before, after = np.maximum(wrapped[:-4], wrapped[1:-3]), np.maximum(wrapped[3:-1], wrapped[4:])
     is_clear = (np.maximum(before, after) < _SMALL) & (

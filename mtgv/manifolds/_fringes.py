@@ -13,7 +13,7 @@ import numpy as np
 from .. import simd
 from ..simd import Formula, GridArray, PaddedGrid, Scalar, Vector
 
-EVEN_WEIGHT = 0.8  # of the typical weight; a start may look farther where weights are lower
+_EVEN_WEIGHT = 0.8  # of the typical weight; a start may look farther where weights are lower
 
 
 class _Recipe(NamedTuple):
@@ -29,6 +29,13 @@ _RECIPES = {1: _Recipe(42, 6, 0, 1.2), 2: _Recipe(6, 2, 14, 0.13), 3: _Recipe(2,
 _TRUST_PASSES = 4  # before the wide ones
 _COHERENT = 0.8  # data that follow the narrow mean this well need no wide one,
 _TRUSTED = 0.35  # nor do those whose relative weight times coherence reaches this
+
+
+def fringe_reach(ndim: int, least_weight: float) -> int:
+    """How many samples away `smooth_fringes` reads data, if no relative weight is below `least_weight`."""
+    recipe = _RECIPES[ndim]
+    is_wide = recipe.wide_passes and least_weight < _EVEN_WEIGHT
+    return recipe.slope_passes + recipe.phase_passes + (_TRUST_PASSES + recipe.wide_passes if is_wide else 0)
 
 
 def _turned(z: Vector, turn: Vector, sense: float = 1.0) -> Vector:
@@ -83,7 +90,7 @@ def _trust(total: Vector) -> list[Scalar]:
     """The narrow mean's share against the wide one: 1 where weights are even or data follow the fringes."""
     agreement, (weight, count) = Vector(total[:2]).norm(), (x + simd.tiny(x) for x in total[2:])
     strong = ((agreement / (count * _TRUSTED)) ** 2) ** 2
-    even, coherent = 5 * (weight / count - EVEN_WEIGHT) + 1, 5 * (agreement / weight - _COHERENT) + 1
+    even, coherent = 5 * (weight / count - _EVEN_WEIGHT) + 1, 5 * (agreement / weight - _COHERENT) + 1
     return [simd.minimum(simd.maximum(strong, simd.maximum(even, coherent)), 1.0)]
 
 
@@ -121,7 +128,7 @@ def smooth_fringes(angles: np.ndarray, weights: np.ndarray, inside: np.ndarray) 
         for _ in range(recipe.phase_passes):
             neighbours = *around(smooth, axis), *around(turns[-1], axis)[:2]
             smooth = padded.map(_sum_along_fringes, *neighbours, present)
-    if recipe.wide_passes and weights.min(initial=1, where=inside) < EVEN_WEIGHT:
+    if recipe.wide_passes and weights.min(initial=1, where=inside) < _EVEN_WEIGHT:
         trust = padded.map(_trust, summed(padded.map(_agreement, phasors, smooth, present), _TRUST_PASSES))
         wide = summed(padded.map(_trusted, smooth, trust), recipe.wide_passes)
         smooth = padded.map(_blend, smooth, wide, trust)

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from .._models import per_noise
 from ..manifolds import FlatGeometry, Geometry
 from ..simd import Vector
 from .differences import Lines, least, staggered
 from .samples import Samples
-from .strength import per_noise
 
 _FEW = 16  # fewer places for a zigzag say nothing
 _MANY = 400  # and fewer than these say nothing of the kind of noise
@@ -35,13 +35,13 @@ def lines_noise_level(lines: Lines) -> float:
         lines = lines.without_gaps()
     places = _places(lines, 1)
     if places < _FEW:
-        return _median_level(lines)
+        return median_level(lines)
     variance = _variance(lines, 1)
     level = math.sqrt(variance * _hidden_by_correlation(lines, variance))
     if places >= _PLENTY or not level:
         return level
     # Among few samples the median is the steadier, unless it is far off because it has been misled.
-    median = _median_level(lines)
+    median = median_level(lines)
     agreement = min(level, median) / max(level, median)
     return level + (median - level) * 0.7 * (1 - places / _PLENTY) * min(max(4 * agreement - 1.5, 0), 1)
 
@@ -171,7 +171,7 @@ def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
     return float((values * weights).sum(dtype=np.float64) / (weights.sum(dtype=np.float64) or 1))
 
 
-def _median_level(lines: Lines) -> float:
+def median_level(lines: Lines) -> float:
     """From the median second difference, which takes curvature for noise and is blind to coarse rounding."""
     from scipy.special import gammaincinv
 
