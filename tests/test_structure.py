@@ -14,7 +14,7 @@ PACKAGE = Path(mtgv.__file__).parent
 # From the bottom up. A module imports only from its own entry and from earlier ones.
 LAYERS = [
     *("_extras", "_machine", "_progress", "_grids", "simd", "manifolds", "_models", "_solvers"),
-    *("_estimation", "_problem"),
+    *("_units", "_estimation", "_problem"),
     *("dti", "insar", "noise", "datasets", "_tiles", "_labelled", "_api", "_accessor", "mtgv"),
     *("plot", "testing", "io", "_experiments", "_cli", "__main__"),
 ]

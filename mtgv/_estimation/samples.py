@@ -20,6 +20,7 @@ class Samples:
     """Arrays on one grid. `planes` and `start` have a first axis of coordinates before it.
 
     `amplitude` is that of complex data, and `start` holds the points that the user gave to start from.
+    `noise` is the level that the user gave for each sample, NaN where it is to be estimated.
     """
 
     manifold: Manifold
@@ -29,6 +30,7 @@ class Samples:
     weights: np.ndarray
     amplitude: np.ndarray | None = None
     start: np.ndarray | None = None
+    noise: np.ndarray | None = None
 
     @classmethod
     def read(
@@ -39,6 +41,7 @@ class Samples:
         mask: Any = None,
         start: Any = None,
         nodata: float | None = None,
+        noise: Any = None,
     ) -> Samples:
         grid = manifold.grid_shape(data.shape)
         keep = None if mask is None else _mask(mask, grid)
@@ -52,7 +55,8 @@ class Samples:
             start = np.where(usable == DATA, start, np.nan)
         amplitude = np.where(status == DATA, np.abs(np.asarray(data)), 0) if data.dtype.kind == "c" else None
         geometry = manifold.geometry(data.shape[len(grid) :])
-        return cls(manifold, geometry, planes, status, _weights(weights, grid), amplitude, start)
+        levels = _noise(noise, grid) if np.ndim(noise) else None  # a number is one of the options
+        return cls(manifold, geometry, planes, status, _weights(weights, grid), amplitude, start, levels)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -172,6 +176,16 @@ def _weights(weights: Any, grid: tuple[int, ...]) -> np.ndarray:
             "weights must be finite and not negative; give weight 0 to a sample that is to be inpainted"
         )
     return _on_grid("weights", values, grid)
+
+
+def _noise(noise: Any, grid: tuple[int, ...]) -> np.ndarray:
+    values = np.ma.asarray(noise)
+    if values.dtype.kind not in "fiu":
+        raise TypeError(f"noise must hold real numbers, not values of type {values.dtype}")
+    levels = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
+    if (levels < 0).any() or np.isinf(levels).any():
+        raise ValueError("noise must be finite and not negative; give NaN where it is to be estimated")
+    return _on_grid("noise", levels, grid)
 
 
 def _mask(mask: Any, grid: tuple[int, ...]) -> np.ndarray:

@@ -10,12 +10,12 @@ import numpy as np
 from .._estimation.part_scales import rescaled
 from .._estimation.samples import Samples, hide_unused, unstack
 from .._estimation.start import starting_points
-from .._estimation.tensor_size import restore_size
-from .._grids.boxes import bounding_box, cuts
+from .._grids.boxes import Box, bounding_box, cuts, pieces
 from .._models import Model
 from .._progress import progress_bar
-from .._solvers import SOLVERS, OnProgress, Outcome, Planes, Problem, Run
-from ..manifolds import BAD, EMPTY, CircleGeometry, Manifold
+from .._solvers import SOLVERS, OnProgress, Outcome, Planes, Problem, Run, thread_map
+from ..manifolds import BAD, EMPTY, CircleGeometry, Manifold, restore_size
+from ..simd import Vector
 from .interferograms import BYTES_PER_PIXEL, solve_speckled
 from .options import Options
 from .passes import Pilot
@@ -26,12 +26,17 @@ from .solution import Solution
 
 @dataclass(frozen=True)
 class Result:
-    """A solution, and on the array's grid the samples that were bad, inpainted or outliers."""
+    """A solution, and on the array's grid the samples that were bad, inpainted, outliers or held data.
+
+    `moved` is the distance from the input to the result where samples held data, and 0 elsewhere.
+    """
 
     solution: Solution
     bad: np.ndarray
     inpainted: np.ndarray
     outliers: np.ndarray
+    known: np.ndarray
+    moved: np.ndarray
 
 
 def bytes_per_sample(
@@ -49,7 +54,10 @@ def bytes_per_sample(
     if options.adapt and isinstance(geometry, CircleGeometry) and model.ndim == 2:
         numbers = max(numbers, BYTES_PER_PIXEL * 8 / np.finfo(result).bits)
     return (
-        numbers * np.finfo(result).bits / 8 + 8 * geometry.size + math.prod(point_shape) * result.itemsize + 6
+        numbers * np.finfo(result).bits / 8
+        + 8 * geometry.size
+        + math.prod(point_shape) * result.itemsize
+        + 11
     )
 
 
@@ -111,6 +119,7 @@ def execute(
     written = unstack(inside & (options.inpaint | (stacked.status != EMPTY)), options.coupled, grid)
     outcome, scale = Outcome([], 0.0, 0, options.tol > 0), 1.0
     weights, outliers = np.zeros(inside.shape, np.finfo(dtype).dtype), np.zeros(inside.shape, bool)
+    moved = np.zeros(inside.shape, np.float32)
     if inside.any():
         box = bounding_box(inside)
         corner = [
@@ -121,6 +130,7 @@ def execute(
             problem, outcome, outliers[box] = _solve(problem, stacked.crop(box), scale, plan, corner, run)
         with np.errstate(over="ignore"):
             np.multiply(problem.weights, np.float64(scale), out=weights[box])
+        _measure_moves(stacked.crop(box), outcome.points[0], options.workers, moved[box])
 
     def as_array(field: int) -> np.ndarray:
         if not outcome.points:
@@ -135,13 +145,28 @@ def execute(
 
     fields = [1 + options.coupled.index(axis) if axis in options.coupled else 0 for axis in options.axes]
     y = tuple(map(as_array, fields)) if end_points and Model(options.model, 1).fields > 1 else ()
-    inpainted = written & ~samples.known
+    known = samples.known
+    inpainted = written & ~known
     alpha1, alpha0 = plan.alphas
     statistics = outcome.energy * scale, outcome.iterations, outcome.converged, alpha0, alpha1
-    weights, outliers = (unstack(values, options.coupled, grid) for values in (weights, outliers))
+    weights, outliers, moved = (unstack(x, options.coupled, grid) for x in (weights, outliers, moved))
     filled, let_go = (int(np.count_nonzero(flags)) for flags in (inpainted, outliers))
-    solution = Solution(as_array(0), y, *statistics, filled, plan.r, options.s, weights, let_go)
-    return Result(solution, samples.status == BAD, inpainted, outliers)
+    found = plan.noise_level, plan.shares, outcome.reason.value if outcome.points else "there are no data"
+    solution = Solution(as_array(0), y, *statistics, filled, plan.r, options.s, weights, let_go, *found)
+    return Result(solution, samples.status == BAD, inpainted, outliers, known, moved)
+
+
+def _measure_moves(samples: Samples, u: np.ndarray, workers: int, moved: np.ndarray) -> None:
+    """Fill `moved` with the distances from stacked samples to `u`, in parts that stay in the cache."""
+
+    def fill(piece: tuple[Box, ...]) -> None:
+        part = samples.crop(piece[0])
+        with np.errstate(all="ignore"):  # extreme data may leave the range of single precision
+            lengths = part.geometry.distance(Vector(part.planes), Vector(u[:, *piece[0]]))
+            moved[piece[0]] = np.where(part.known, lengths, 0)
+
+    with thread_map(workers) as run:
+        run(fill, pieces(moved.shape, 0))
 
 
 def _encode(

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._estimation.samples import Samples
-from .._estimation.windows import pick_windows
+from .._estimation.windows import Window, pick_windows
 from .._machine import require_memory
+from .._units import check_noise
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
 from .execute import Result, bytes_per_sample, execute
 from .options import Options
 from .plan import Plan
 from .settling import settle
-from .solution import ConvergenceWarning, Solution, warn, warn_of_bad
+from .solution import Solution, warn_of_bad, warn_of_max_iter
 
 
 def as_array(data: Any) -> np.ndarray:
@@ -34,8 +35,18 @@ def prepare(
     options = Options.parse(grid, **given)
     require_memory(math.prod(grid) * bytes_per_sample(manifold, data.shape[len(grid) :], data.dtype, options))
     data = as_array(data)
-    weights, mask, start = map(given.get, ("weights", "mask", "start"))
-    return data, Samples.read(data, manifold, weights, mask, start, options.nodata), options
+    weights, mask, start, noise = map(given.get, ("weights", "mask", "start", "noise"))
+    return data, Samples.read(data, manifold, weights, mask, start, options.nodata, noise), options
+
+
+def with_noise_checked(windows: list[Window], manifold: Manifold, options: Options) -> list[Window]:
+    """`windows`, if a given noise suits the manifold. An array is judged by its median in them."""
+    if options.noise_is_given:
+        given = [w.samples.noise[w.samples.known] for w in windows if w.samples.noise is not None]
+        levels = np.concatenate([[], *given])
+        levels = levels[~np.isnan(levels)]
+        check_noise(float(np.median(levels)) if levels.size else options.noise or 0.0, manifold)
+    return windows
 
 
 def solve_in_memory(
@@ -43,12 +54,11 @@ def solve_in_memory(
 ) -> tuple[Result, Plan]:
     """Settle, solve and warn; `how` goes to `execute`."""
     data, samples, options = prepare(data, manifold, given)
-    plan = settle(pick_windows(samples, options.coupled), options)
+    windows = with_noise_checked(pick_windows(samples, options.coupled), samples.manifold, options)
+    plan = settle(windows, options)
     result = execute(data, samples, plan, **how)
     warn_of_bad(int(np.count_nonzero(result.bad)))
-    if options.tol > 0 and not result.solution.converged:
-        message = f"stopped at max_iter={options.max_iter} before reaching tol={options.tol:g}; raise either"
-        warn(message, ConvergenceWarning)
+    warn_of_max_iter(result.solution.stop, options)
     return result, plan
 
 

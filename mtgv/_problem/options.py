@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._machine import usable_cores
-from .._models import MODELS
+from .._models import MODELS, Model
 from .._solvers import SOLVERS
 
 OPTION_NAMES = (
     *("r", "s", "alpha1", "alpha0", "model", "p", "weights", "mask", "inpaint", "axes", "spacing"),
     *("solver", "tol", "max_iter", "workers", "halo", "progress"),
-    *("adapt", "strength", "loss", "sharpen", "start", "nodata"),
+    *("adapt", "strength", "loss", "sharpen", "start", "nodata", "noise", "refine"),
 )
 LOSSES = ("quadratic", "robust")
 DEFAULT_BALANCE = 0.3
@@ -31,6 +31,7 @@ class Options:
 
     `r` is None while it is automatic, or to be found by `tune`. `left_open` names those of `s`, `p`, `loss`
     and `sharpen` that the user has left to `adapt` or `tune`; until then they hold the paper's values.
+    `noise` is a number that the user gave. An array is in `Samples.noise`; `noise_is_given` covers both.
     `axes` are as the user gave them, made non-negative.
     `coupled` leaves out those of length 1, along which nothing is coupled.
     """
@@ -58,6 +59,9 @@ class Options:
     sharpen: bool
     nodata: float | None
     left_open: tuple[str, ...]
+    refine: bool
+    noise: float | None
+    noise_is_given: bool
 
     @classmethod
     def parse(cls, grid: tuple[int, ...], **given: Any) -> Options:
@@ -95,6 +99,12 @@ class Options:
             raise ValueError(
                 "strength is a factor on the automatic or tuned r; leave out either it or your own r"
             )
+        noise = given.get("noise")
+        if noise is not None and r is not None and not (adapt or sharpen or loss == "robust"):
+            raise ValueError(
+                "noise has no effect once r or the alphas fix the objective; leave out either it or those, "
+                "or add adapt=True"
+            )
         fixed = {*given, "s"} if alphas else set(given)
         return cls(
             r=r,
@@ -120,6 +130,9 @@ class Options:
             sharpen=sharpen,
             nodata=_nodata(given.get("nodata")),
             left_open=tuple(name for name in ("s", "p", "loss", "sharpen") if name not in fixed),
+            refine=_refine(given.get("refine"), adapt, r, Model(model, len(coupled))),
+            noise=None if noise is None or np.ndim(noise) else _number("noise", noise, zero=True),
+            noise_is_given=noise is not None,
         )
 
     @property
@@ -147,6 +160,18 @@ def _default_effort(solver: str, ndim: int, samples: int, adapt: bool) -> tuple[
     if ndim > 1:
         return (1e-2 if adapt else 1e-3), 20_000
     return (2e-3 if adapt else 5e-4 if samples >= _LONG_SIGNAL else 1e-6), 200_000
+
+
+def _refine(value: Any, adapt: bool, r: float | None, model: Model) -> bool:
+    if value is None:
+        return adapt and r is None and model.fields > 1
+    if not one_of("refine", value, _BOOLEANS):
+        return False
+    if not adapt:
+        raise ValueError("refine needs the adaptive objective; leave it out, or add adapt=True (--adapt)")
+    if model.fields == 1:
+        raise ValueError(f"refine needs a TGV model, not {model.name!r}; leave it out, or use model='tgv'")
+    return True
 
 
 def _strength(

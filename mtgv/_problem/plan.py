@@ -1,5 +1,6 @@
 """All that is automatic, as it was settled for one array."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,16 @@ class Plan:
     def alphas(self) -> tuple[float, float]:
         """alpha1 and alpha0."""
         return self.options.weights_for(self.r)
+
+    @property
+    def noise_level(self) -> float:
+        """The typical noise per coordinate that was used; NaN if none was."""
+        return self.noise.level * self.noise.share if self.noise else math.nan
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each candidate's share in the result."""
+        return {"tgv": 1.0}
 
     def choices(self) -> dict[str, Any]:
         """What was settled, as JSON can hold it."""

@@ -3,10 +3,14 @@
 import inspect
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+
+from .._solvers import Stop
+from .options import Options
 
 
 class ConvergenceWarning(UserWarning):
@@ -32,7 +36,7 @@ class Solution:
         The objective of the last pass at ``(u, y)``.
     iterations : int
     converged : bool
-        Whether the stopping rule was met. Always False with ``tol=0``.
+        Whether `tol` was reached. False if a cap ended the solve, and always with ``tol=0``; see `stop`.
     alpha0, alpha1 : float
         The weights of the second-order and the first-order terms.
     inpainted : int
@@ -43,6 +47,13 @@ class Solution:
         Each sample's factor in the data term of the last pass, on the grid; 0 where there are no data.
     outliers : int
         How many samples the robust loss let go of.
+    noise : float
+        The typical noise per coordinate, as given or estimated, in the unit of `mtgv.estimate_noise`. NaN if
+        the solve used none.
+    shares : dict
+        Each candidate's share in `u`, by its name; ``{"tgv": 1.0}`` without `refine`.
+    stop : str
+        Why the solver ended, in words.
 
     Examples
     --------
@@ -64,6 +75,9 @@ class Solution:
     s: float = math.nan
     weights: np.ndarray = field(default_factory=lambda: np.ones(()), repr=False)
     outliers: int = 0
+    noise: float = math.nan
+    shares: dict[str, float] = field(default_factory=lambda: {"tgv": 1.0})
+    stop: str = ""
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -72,6 +86,16 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_max_iter(
+    stop: str, options: Options, subject: str = "", warn: Callable[[str, type[Warning]], None] = warn
+) -> bool:
+    """Warn if `stop` says that `max_iter` cut a solve short, and return whether it did."""
+    if cut_short := options.tol > 0 and stop == Stop.MAX_ITER.value:
+        limits = f"max_iter={options.max_iter} before reaching tol={options.tol:g}"
+        warn(f"{subject}stopped at {limits}; raise either", ConvergenceWarning)
+    return cut_short
 
 
 def warn_of_bad(count: int) -> None:

@@ -11,7 +11,7 @@ from .._grids.boxes import cuts
 from .cppa_atoms import BEGIN, END, Cycle, apply_jobs, plan_cycle
 from .engine.threads import Map, thread_map
 from .primal_dual import loaded_grid
-from .problem import Outcome, Problem, Run, Stop
+from .problem import Outcome, Problem, Run
 from .schedule import Schedule
 from .steps import Stage, step_table
 from .stopping import Stopping
@@ -94,4 +94,4 @@ def solve(problem: Problem, start: list[np.ndarray], run: Run, after: Outcome | 
             history.append((lambdas[-1], energy))
             reason = stopping.reason(done, energy, _remaining_loss(history))
         run.report(done, done)
-    return Outcome(points, float(energy), done, reason is not Stop.MAX_ITER, reason)
+    return Outcome(points, float(energy), done, reason.converged, reason)

@@ -16,7 +16,7 @@ from .engine.block import Contents
 from .engine.grid import Grid
 from .engine.kernels import GAIN, SIGMA, Planes, fit_duals, kernels, store_lengths, term_parameter
 from .engine.threads import Map, thread_map
-from .problem import Outcome, Problem, Run, Stop
+from .problem import Outcome, Problem, Run
 from .rounds import low_lightness, plan_rounds
 from .schedule import Schedule
 from .steps import Stage, step_scales, step_table
@@ -102,7 +102,7 @@ def solve(problem: Problem, points: list[np.ndarray], run: Run, after: Outcome |
                 put_back()
         run.report(done, done)
         points = [grid.read(planes.point(k), p.astype(dtype, copy=bool(after))) for k, p in enumerate(points)]
-        outcome = Outcome(points, energy, done, reason is not Stop.MAX_ITER, reason)
+        outcome = Outcome(points, energy, done, reason.converged, reason)
         if not run.keep_duals:
             return outcome
         duals = np.zeros((planes.duals.stop - planes.duals.start, *problem.inside.shape), dtype)

@@ -94,8 +94,13 @@ class Stop(enum.Enum):
 
     NEAR_LIMIT = "the energy is estimated to be within tol of its limit"
     ANNEALINGS_AGREE = "some points never rest, but separate annealings end within tol of each other"
-    ROUNDS_DONE = "a warm run at the default tol has had its rounds; what still moves is noise"
+    ROUNDS_DONE = "the cap on rounds at the default tol was reached; give tol to go on"
     MAX_ITER = "max_iter iterations have run"
+
+    @property
+    def converged(self) -> bool:
+        """Whether tol was reached, and not a cap."""
+        return self not in (Stop.ROUNDS_DONE, Stop.MAX_ITER)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from .._estimation.samples import Samples
 from .._grids.boxes import Box, broadcast_part, shape_of, with_halo, within
 from .._problem.execute import execute
 from .._problem.plan import Plan
-from .._problem.solution import BadMeasurementWarning, ConvergenceWarning
+from .._problem.solution import BadMeasurementWarning, warn_of_max_iter
 from ..manifolds import EMPTY, Manifold
 from .cluster import warn_from_task
 from .halo import halo_for
@@ -83,12 +83,8 @@ def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, *others:
             "tensors that are not positive definite; they are inpainted wherever valid samples adjoin",
             BadMeasurementWarning,
         )
-    if unconverged := options.tol > 0 and not solution.converged:
-        shared.warn_once(
-            f"the tile [{place}], and maybe others, stopped at max_iter={options.max_iter} before reaching "
-            f"tol={options.tol:g}; raise either",
-            ConvergenceWarning,
-        )
+    subject = f"the tile [{place}], and maybe others, "
+    unconverged = warn_of_max_iter(solution.stop, options, subject, shared.warn_once)
     is_part = any(given[axis] != core[axis] for axis in options.coupled)
     if (
         unfilled := options.inpaint

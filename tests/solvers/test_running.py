@@ -155,7 +155,8 @@ def test_noise_free_signals_converge_and_are_kept(name, manifold, dtype):
 @pytest.mark.parametrize("sigma", [0.03, 0.1])
 def test_nearly_opposite_neighbours_do_not_prevent_convergence(sigma, sign, rng):
     clean = np.where(np.tri(20, dtype=bool)[..., None], sign, 1) * mtgv.datasets.sphere_image((20, 20))
-    assert mtgv.solve(mtgv.noise.tangent_gaussian(clean, "sphere", sigma, seed=rng), "sphere").converged
+    noisy = mtgv.noise.tangent_gaussian(clean, "sphere", sigma, seed=rng)
+    assert mtgv.solve(noisy, "sphere", tol=1e-2).converged  # the default tol, without its cap on rounds
 
 
 @pytest.mark.parametrize("side", [24, 32, 48])
