@@ -12,10 +12,6 @@ from ..manifolds import Geometry, shortest, wraps
 from ..simd import Vector
 from .samples import CUT, Samples
 
-_COORDINATES = 40_000  # that the lines hold in all, which puts the noise level within a percent or two
-_LEAST_SAMPLES = 8192
-_ORDINARY_WEIGHTS = 0.8  # the rest are cut down to this quantile, lest a few pinned samples speak for all
-
 
 def side_by_side(windows: list[Samples]) -> Samples:
     """Stacked windows as one batch. The smaller ones are padded with samples that are cut out."""
@@ -47,11 +43,24 @@ class Lines:
     run: np.ndarray
 
     @classmethod
-    def through(cls, windows: list[Samples], only_axis: int | None = None) -> Lines:
-        """Evenly chosen lines along each coupled axis, or along one, counted from the end."""
+    def through(
+        cls,
+        windows: list[Samples],
+        only_axis: int | None = None,
+        *,
+        coordinates: int = 40_000,
+        least_samples: int = 8192,
+        weight_quantile: float = 0.8,
+    ) -> Lines:
+        """Evenly chosen lines along each coupled axis, or along one, counted from the end.
+
+        Together they hold about so many `coordinates`, which fix a noise level to 1 or 2%, but no fewer than
+        `least_samples` if there are that many. Weights are capped at their `weight_quantile`, so that a few
+        samples with huge weights do not dominate the estimates.
+        """
         samples = side_by_side(windows)
         known, geometry = samples.known, samples.geometry
-        wanted = max(_COORDINATES // geometry.dim, _LEAST_SAMPLES) / (known.ndim - 1)
+        wanted = max(coordinates // geometry.dim, least_samples) / (known.ndim - 1)
         pitch = max(known.shape[1:]) + 1
         places, points, weights = [], [], []
         for axis in [only_axis] if only_axis else range(1 - known.ndim, 0):
@@ -70,7 +79,7 @@ class Lines:
         run = place - np.arange(len(place))
         weight = np.concatenate(weights)
         if len(weight) and weight.min() < weight.max():
-            weight = np.minimum(weight, np.quantile(weight, _ORDINARY_WEIGHTS))
+            weight = np.minimum(weight, np.quantile(weight, weight_quantile))
         return cls(geometry, np.hstack(points, dtype=np.float64), weight, place // pitch, run)
 
     @property
@@ -78,7 +87,7 @@ class Lines:
         return wraps(self.geometry)
 
     def slope(self) -> float:
-        """The mean length of first differences. Where no samples are neighbours, any others stand in."""
+        """The mean length of first differences. If no samples are neighbours, that across the gaps."""
         lengths = np.asarray(self.geometry.distance(Vector(self.points[:, :-1]), Vector(self.points[:, 1:])))
         return _mean(lengths[self.run[:-1] == self.run[1:]]) or _mean(lengths)
 

@@ -7,15 +7,9 @@ import numpy as np
 from ..manifolds import Geometry
 from ..simd import Vector
 
-_LAYERS = 64
-_STRAIGHT = 0.02  # how far consecutive steps may differ, relative to their length, to be continued
-_EVIDENCE = 6  # the most samples of a line that are tested, so that noise is not straight by chance
-_CORNERS = 4  # how often interpolation may turn into another axis
-_CHUNK = 1 << 14
 
-
-class _Votes:
-    """Running weighted means of points."""
+class _Means:
+    """Running weighted means of the guesses for some samples."""
 
     def __init__(self, geometry: Geometry, count: int) -> None:
         self._geometry = geometry
@@ -45,19 +39,19 @@ class _Filler:
     def points(self, positions: np.ndarray) -> Vector:
         return Vector(self.planes.take(positions, axis=1).astype(np.float64))
 
-    def write(self, positions: np.ndarray, votes: _Votes) -> np.ndarray:
-        """Store the guesses that got a vote, and return their positions."""
-        filled = positions[votes.weights > 0]
-        self.planes[:, filled] = votes.points[:, votes.weights > 0]
+    def write(self, positions: np.ndarray, means: _Means) -> np.ndarray:
+        """Store the means that have had a guess, and return their positions."""
+        filled = positions[means.weights > 0]
+        self.planes[:, filled] = means.points[:, means.weights > 0]
         return filled
 
     def settle(self, filled: np.ndarray) -> None:
         self.known[filled], self.holes[filled] = True, False
 
-    def continue_geodesics(self) -> None:
-        """Grow, layer by layer, each line that runs along a geodesic. Such data are filled exactly."""
+    def continue_geodesics(self, *, layers: int = 64) -> None:
+        """Extend each line that runs along a geodesic by up to `layers` samples. That fills it exactly."""
         front = np.flatnonzero(self.holes)
-        for _ in range(_LAYERS):
+        for _ in range(layers):
             filled = np.hstack([self.write(part, self._continued(part)) for part in _chunks(front)])
             self.settle(filled)
             beyond = np.hstack([filled + k * move for move in self.moves for k in (1, 2, 3)])
@@ -65,32 +59,36 @@ class _Filler:
             if not front.size:
                 return
 
-    def _continued(self, front: np.ndarray) -> _Votes:
-        geometry, votes = self.geometry, _Votes(self.geometry, len(front))
+    def _continued(self, front: np.ndarray, *, tolerance: float = 0.02, tested: int = 6) -> _Means:
+        """Extrapolate the lines whose consecutive steps differ by at most `tolerance` times their length.
+
+        Up to `tested` samples of a line must pass, so that noise does not look straight by chance.
+        """
+        geometry, means = self.geometry, _Means(self.geometry, len(front))
         for move in self.moves:
             testing, straight = np.arange(len(front)), np.zeros(len(front), bool)
-            for k in range(1, _EVIDENCE + 1):
+            for k in range(1, tested + 1):
                 testing = testing[self.known[front[testing] + k * move]]
                 if k >= 3 and testing.size:
                     near, middle, far = (self.points(front[testing] + j * move) for j in (k - 2, k - 1, k))
                     forward = geometry.log(middle, near)
                     bend = forward + geometry.log(middle, far)
-                    straight[testing] = bend.norm() <= _STRAIGHT * forward.norm()
+                    straight[testing] = bend.norm() <= tolerance * forward.norm()
                     testing = testing[straight[testing]]
             chosen = np.flatnonzero(straight)
             near, middle = (self.points(front[chosen] + k * move) for k in (1, 2))
-            votes.add(chosen, _between(geometry, near, middle, -1.0), 1.0)
-        return votes
+            means.add(chosen, _between(geometry, near, middle, -1.0), 1.0)
+        return means
 
     def interpolate(self) -> None:
-        """Join the known samples at both ends of each run of holes, and trust the shorter runs more."""
+        """Join the known samples at both ends of each run of holes, weighted by 1 / the run's length**2."""
         positions = np.flatnonzero(self.holes)
         distances = np.vstack([_distances_to_ends(positions, stride) for stride in self.strides])
         parts = zip(_chunks(positions), _chunks(distances))
         self.settle(np.hstack([self.write(part, self._interpolated(part, far)) for part, far in parts]))
 
-    def _interpolated(self, positions: np.ndarray, distances: np.ndarray) -> _Votes:
-        votes = _Votes(self.geometry, len(positions))
+    def _interpolated(self, positions: np.ndarray, distances: np.ndarray) -> _Means:
+        means = _Means(self.geometry, len(positions))
         for k in range(0, len(self.moves), 2):
             first, last = (positions + self.moves[j] * distances[j] for j in (k, k + 1))
             has_first, has_last = self.known[first], self.known[last]
@@ -99,8 +97,8 @@ class _Filler:
             span = (distances[k] * has_first + distances[k + 1] * has_last)[chosen].astype(np.float64)
             share = (distances[k] * has_first)[chosen] / span
             guess = _between(self.geometry, self.points(ends[0]), self.points(ends[1]), share)
-            votes.add(chosen, guess, np.where((has_first & has_last)[chosen], 1, 1e-6) / span**2)
-        return votes
+            means.add(chosen, guess, np.where((has_first & has_last)[chosen], 1, 1e-6) / span**2)
+        return means
 
     def copy_nearest(self) -> None:
         from scipy.ndimage import distance_transform_edt
@@ -112,20 +110,26 @@ class _Filler:
             planes[:, member, holes[member]] = planes[:, member][:, *nearest[:, holes[member]]]
 
 
-def fill_holes(geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes: np.ndarray) -> None:
-    """Overwrite the `holes` of `planes` with guesses from the `known` samples."""
+def fill_holes(
+    geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes: np.ndarray, *, interpolations: int = 4
+) -> None:
+    """Overwrite the `holes` of `planes` with guesses from the `known` samples.
+
+    Each of the `interpolations` goes along the axes, and so reaches around one more corner of a mask.
+    """
     if not holes.any():
         return
     filler = _Filler(geometry, planes, known, holes)
     positions = np.flatnonzero(filler.holes)
-    for method in [filler.continue_geodesics, *[filler.interpolate] * _CORNERS, filler.copy_nearest]:
+    for method in [filler.continue_geodesics, *[filler.interpolate] * interpolations, filler.copy_nearest]:
         if filler.holes.any():
             method()
     planes[:, holes] = filler.planes[:, positions]
 
 
-def _chunks(columns: np.ndarray) -> list[np.ndarray]:
-    return [columns[..., begin : begin + _CHUNK] for begin in range(0, columns.shape[-1], _CHUNK)]
+def _chunks(columns: np.ndarray, *, size: int = 1 << 14) -> list[np.ndarray]:
+    """Parts of `size` columns, which keep the temporary arrays in the cache."""
+    return [columns[..., begin : begin + size] for begin in range(0, columns.shape[-1], size)]
 
 
 def _distances_to_ends(holes: np.ndarray, stride: int) -> np.ndarray:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-COHERENCE_REACH = 8  # a pixel's coherence depends on none farther away
-_COHERENCE_WIDTH = 2.5  # of the Gaussian window, which then holds about 80 pixels
+COHERENCE_REACH = 8  # pixels; a pixel's coherence depends on none farther away
 
 
 def _complex(phase: np.ndarray) -> np.ndarray:
@@ -14,8 +13,11 @@ def _complex(phase: np.ndarray) -> np.ndarray:
     return values.astype(complex) if values.dtype.kind == "c" else np.exp(1j * values.astype(float)) * known
 
 
-def coherence(ifg: np.ndarray, filtered: np.ndarray) -> np.ndarray:
-    """The length of the local mean of `ifg` without the fringes of `filtered`, over its mean amplitude."""
+def coherence(ifg: np.ndarray, filtered: np.ndarray, *, width: float = 2.5) -> np.ndarray:
+    """The length of the local mean of `ifg` without the fringes of `filtered`, over its mean amplitude.
+
+    `width` is the Gaussian window's standard deviation in pixels. The default averages about 80 pixels.
+    """
     from scipy import ndimage
 
     def summed(values: np.ndarray, window: np.ndarray) -> np.ndarray:
@@ -23,10 +25,10 @@ def coherence(ifg: np.ndarray, filtered: np.ndarray) -> np.ndarray:
             values = ndimage.correlate1d(values, window, axis, mode="constant")
         return values
 
-    bell = np.exp(-0.5 * (np.arange(-COHERENCE_REACH, COHERENCE_REACH + 1) / _COHERENCE_WIDTH) ** 2)
+    bell = np.exp(-0.5 * (np.arange(-COHERENCE_REACH, COHERENCE_REACH + 1) / width) ** 2)
     flattened = _complex(ifg) * np.sign(_complex(filtered)).conj()
     amplitude = np.abs(flattened)
-    # Both squared sums hold each pixel's product with itself, which agrees even in pure noise.
+    # Remove each pixel's product with itself from both squared sums: it would give pure noise a coherence.
     own = summed(amplitude**2, bell**2)
     agreeing, possible = np.abs(summed(flattened, bell)) ** 2 - own, summed(amplitude, bell) ** 2 - own
     has_neighbours = (amplitude > 0) & (possible > 1e-12 * own)
@@ -35,7 +37,7 @@ def coherence(ifg: np.ndarray, filtered: np.ndarray) -> np.ndarray:
 
 
 def residues(phase: np.ndarray) -> np.ndarray:
-    """The turns around each cell, along the row first; 0 for a cell with a corner that holds no data."""
+    """The whole turns of phase around each 2x2 cell, along the row first; 0 if a corner holds no data."""
     values = np.ma.getdata(phase)
     known = np.isfinite(values) & ~np.ma.getmaskarray(phase)
     if values.dtype.kind == "c":

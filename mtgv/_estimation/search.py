@@ -6,16 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-_MOVES: dict[int, list[tuple[int, ...]]] = {
-    1: [(-1,), (1,)],
-    2: [(-1, -1), (1, 1), (0, -1), (0, 1), (-1, 0), (1, 0)],
-}
-
 
 def lattice_minimum(
     function: Callable[[np.ndarray], float], lowest: np.ndarray, highest: int, stride: int
 ) -> np.ndarray:
-    """Walk downhill from 0 over the whole numbers within these bounds, and fit a quadratic at the end.
+    """Walk downhill from 0 over the integers within these bounds, and fit a quadratic around the end.
 
     The walk takes steps of `stride` first. The fit evens out the roughness, on which a finer search would
     get caught.
@@ -26,7 +21,8 @@ def lattice_minimum(
         return function(np.array(at))
 
     ndim = len(lowest)
-    here, moves = np.zeros(ndim, int), [np.array(move) for move in _MOVES[ndim]]
+    here = np.zeros(ndim, int)
+    moves = list(np.array([[-1], [1]] if ndim == 1 else [[-1, -1], [1, 1], [0, -1], [0, 1], [-1, 0], [1, 0]]))
     for length in (stride, 1):
         failures = 0
         while failures < len(moves):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import phasors, unit
 from .samples import Samples
+from .speckle_filter.cells import phasors, unit
 
 BLOCK = 16
 _LEAST_FILLED = 0.6  # the share of a block that must hold data

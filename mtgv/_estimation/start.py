@@ -1,6 +1,6 @@
 """The point from which the solvers set out.
 
-The objective is not convex, so it matters. Geodesic data start at their minimiser.
+The objective is not convex, so the start matters. Geodesic data start at their minimiser.
 """
 
 import itertools
@@ -83,7 +83,7 @@ def keep_near_data(
 def _end_of_middle_step(
     geometry: Geometry, u: np.ndarray, has_next: np.ndarray, places: np.ndarray, axis: int
 ) -> Vector:
-    """At these flat indices, where the step leads that is nearest to the others of five in a row."""
+    """End points for the samples at these flat indices: each takes the medoid of the five nearest steps."""
     flat, stride = u.reshape(len(u), -1), math.prod(has_next.shape[axis + 1 :])
     here, steps, counted = Vector(flat[:, places]), [], []
     for shift in (0, -1, 1, -2, 2):

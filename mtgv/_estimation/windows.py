@@ -1,4 +1,4 @@
-"""A few windows that stand for an array of any size.
+"""A few windows that represent an array of any size, so that estimates have a bounded cost.
 
 The grid is cut into cells by its shape alone, and the cells are ranked by how full they are and then by a
 hash of their position. The best cells of the tiles' best cells are therefore the best of the whole array,
@@ -14,19 +14,23 @@ import numpy as np
 from .._grids.boxes import doubled
 from .samples import Samples
 
-WINDOWS = 48
-_CELL = 4096  # samples
+WINDOWS = 48  # the most that are kept of one array
 
 
 class Window(NamedTuple):
+    """A cell's stacked samples. `rank` is its sparseness, from 0 to 2, and its hash; lower is better."""
+
     rank: tuple[int, int]
     samples: Samples
 
 
-def cell_shape(grid: tuple[int, ...], coupled: tuple[int, ...]) -> tuple[int, ...]:
-    """Powers of two along the coupled axes. Tiles must begin at multiples of these sizes."""
+def cell_shape(grid: tuple[int, ...], coupled: tuple[int, ...], *, samples: int = 4096) -> tuple[int, ...]:
+    """A cell of about so many `samples`. Tiles must begin at multiples of its sides.
+
+    Along the coupled axes those are powers of two.
+    """
     batch = [axis for axis in reversed(range(len(grid))) if axis not in coupled]
-    return doubled([1] * len(grid), grid, (coupled, batch), _CELL * 3 // 4)
+    return doubled([1] * len(grid), grid, (coupled, batch), samples * 3 // 4)
 
 
 def scramble(numbers: np.ndarray) -> np.ndarray:
@@ -56,10 +60,8 @@ def pick_windows(
     windows = []
     for best in np.lexsort((order, sparseness))[:WINDOWS]:
         box = tuple(slice(place[best] * size, (place[best] + 1) * size) for place, size in zip(places, cell))
-        window = samples.crop(box).stacked(coupled)
-        windows.append(
-            Window((int(sparseness[best]), int(order[best])), window.map(np.copy))
-        )  # a view would keep a whole tile alive
+        window = samples.crop(box).stacked(coupled).map(np.copy)  # a view would keep a whole tile alive
+        windows.append(Window((int(sparseness[best]), int(order[best])), window))
     return windows
 
 

@@ -15,22 +15,20 @@ from ..simd import Vector
 from .differences import Lines, least, staggered
 from .samples import Samples
 
-_FEW = 16  # fewer places for a zigzag say nothing
-_MANY = 400  # and fewer than these say nothing of the kind of noise
-_PLENTY = 1000
-_CLIPPED_ABOVE = 0.97  # this quantile of the zigzags, since thin lines and corners make a few large ones
+_FEW = 16  # the least number of places for a zigzag from which a level is estimated
+_MANY = 400  # and the least from which the noise's correlation is
+# Zigzags are capped at this quantile, since thin lines and corners make a few large ones.
+_CLIPPED_ABOVE = 0.97
 # The mean squared zigzag per coordinate of Gaussian noise of variance 1, by the manifold's dimension.
 _ZIGZAG = {1: 1.145, 2: 2.005, 3: 2.588, 4: 3.007, 6: 3.556, 10: 4.13, 20: 4.686, 64: 5.255, 256: 5.63}
-_MAY_WRAP = 0.04  # with less variance in the zigzags, wide bends are structure
-_WIDE_BEND = 2.2  # radians
-_VARIANCE_BY_CHANCE = 36.0  # makes up for wrapping to within 3%, for Gaussian noise of up to 0.9 radians
-_VARIANCE_IN_PATCHES = 120.0  # fitted to simulated speckle
-_SATURATED = 0.85  # the variance at which second differences of angles are all but uniform
-_HIDDEN = 9.0  # the factor of the variance that correlation is trusted to have hidden
+_MAY_WRAP = 0.04  # radians squared; noise of a smaller variance is too weak to wrap second differences
 
 
-def lines_noise_level(lines: Lines) -> float:
-    """The standard deviation per tangent coordinate. Where it varies, the weighted root mean square."""
+def lines_noise_level(lines: Lines, *, plenty: int = 1000) -> float:
+    """The standard deviation per tangent coordinate. Where it varies, the weighted root mean square.
+
+    With fewer than `plenty` places for a zigzag, the estimate is drawn towards `median_level`.
+    """
     if _places(lines, 1) < _FEW:
         lines = lines.without_gaps()
     places = _places(lines, 1)
@@ -38,18 +36,18 @@ def lines_noise_level(lines: Lines) -> float:
         return median_level(lines)
     variance = _variance(lines, 1)
     level = math.sqrt(variance * _hidden_by_correlation(lines, variance))
-    if places >= _PLENTY or not level:
+    if places >= plenty or not level:
         return level
-    # Among few samples the median is the steadier, unless it is far off because it has been misled.
+    # The median varies less among few samples. It is ignored if it is far off, as curvature can make it.
     median = median_level(lines)
     agreement = min(level, median) / max(level, median)
-    return level + (median - level) * 0.7 * (1 - places / _PLENTY) * min(max(4 * agreement - 1.5, 0), 1)
+    return level + (median - level) * 0.7 * (1 - places / plenty) * min(max(4 * agreement - 1.5, 0), 1)
 
 
 def strength_for(lines: Lines, model: str, ndim: int, p: int) -> float:
     """The automatic r."""
     weights = least(least(lines.weights, 1), 1) if len(lines.weights) >= _FEW else lines.weights
-    weight = _weighted_mean(weights, weights)  # that of the samples which the noise level stands for
+    weight = _weighted_mean(weights, weights)  # each sample counted as in the noise level
     return per_noise(model, ndim, p, lines.geometry.dim) * lines_noise_level(lines) * weight
 
 
@@ -95,34 +93,54 @@ def _variance(lines: Lines, lag: int) -> float:
     dim = lines.geometry.dim
     unit = dim * np.interp(math.log(dim), np.log(list(_ZIGZAG)), list(_ZIGZAG.values()))
     variance = float(clipped / shares.sum(dtype=np.float64) / unit)
-    if not lines.wraps:
-        return variance
-    # Heavy noise wraps the bends too. It shows as wide ones in a row, which no single edge makes.
-    wide = np.abs(bends[0]) > _WIDE_BEND
+    return _with_wrapped_noise(variance, bends[0], weights, lag) if lines.wraps else variance
+
+
+def _with_wrapped_noise(
+    variance: float,
+    bends: np.ndarray,
+    weights: np.ndarray,
+    lag: int,
+    *,
+    large_bend: float = 2.2,
+    per_chance_run: float = 36.0,
+    per_excess_run: float = 120.0,
+    saturated: float = 0.85,
+) -> float:
+    """The `variance` of angles, corrected for noise so heavy that their second differences wrap.
+
+    Such noise shows as runs of three second differences above `large_bend` radians, which no single edge
+    makes. The other numbers are in radians squared.
+
+    per_chance_run : times the frequency of runs that chance explains, is added. That corrects Gaussian noise
+        of up to 0.9 radians to within 3%.
+    per_excess_run : the same for further runs, which mark patches of pure noise. Fitted to simulated speckle.
+    saturated : the variance from which second differences are nearly uniform on the circle.
+    """
+    wide = np.abs(bends) > large_bend
     by_chance = _weighted_mean(wide, weights) ** 3
-    # More of them than chance lines up mark patches of pure noise, whose variance is higher still.
     in_a_row = _weighted_mean(least(wide, 2 * lag), least(weights, 2 * lag))
     in_patches = max(in_a_row - by_chance - 3 * math.sqrt(by_chance * len(wide) + 1) / len(wide), 0)
-    hidden = _VARIANCE_BY_CHANCE * by_chance + _VARIANCE_IN_PATCHES * in_patches
+    hidden = per_chance_run * by_chance + per_excess_run * in_patches
     variance += hidden * min(variance / _MAY_WRAP, 1) ** 3
-    if variance < _SATURATED:
+    if variance < saturated:
         return variance
-    # The sum of two bends has only 4 times the noise's variance, not 6, so its mean cosine lasts longer.
-    first, middle, _ = staggered(bends[0], lag)
+    # The sum of two bends has only 4 times the noise's variance, not 6, so it saturates later.
+    first, middle, _ = staggered(bends, lag)
     return max(variance, _circular_variance(first + middle, least(weights, lag)) / 4)
 
 
 def _circular_variance(angles: np.ndarray, weights: np.ndarray) -> float:
-    """That of the wrapped Gaussian with the same mean cosine, as far as so many angles can tell."""
+    """The variance of the wrapped Gaussian with the same mean cosine, or its standard error if larger."""
     cosine = _weighted_mean(np.cos(angles.astype(np.float32)), weights)
     return -2 * math.log(max(cosine, len(angles) ** -0.5))
 
 
-def _hidden_by_correlation(lines: Lines, variance: float) -> float:
-    """The factor by which the variance exceeds what adjacent samples show.
+def _hidden_by_correlation(lines: Lines, variance: float, *, largest: float = 9.0) -> float:
+    """The factor, at most `largest`, by which the variance exceeds what adjacent samples show.
 
     Noise that neighbours share, as after resampling, shows in full only over longer lags. There it levels
-    off, while structure goes on growing: so follow that growth back to lag 0.
+    off, while structure goes on growing: so that growth is extrapolated back to lag 0.
     """
     places = _places(lines, 3)
     if not variance or places < _MANY:
@@ -135,14 +153,14 @@ def _hidden_by_correlation(lines: Lines, variance: float) -> float:
         _, bends, weights = lines.bends(lag)
         return _circular_variance(bends[0], weights)
 
-    trust = 1 - 14 / math.sqrt(places)
+    discount = 1 - 14 / math.sqrt(places)  # for the sampling error of a ratio of two variances
     first, second = at(1), at(2)
-    if not 0 < first < trust * second:
+    if not 0 < first < discount * second:
         return 1.0
     third = at(3)
     if heavy and third > math.log(places / 9):  # a mean cosine within three standard errors of 0
         return 1.0
-    return min(max(trust * (second - 1.2 * max(third - second, 0)) / first, 1), _HIDDEN)
+    return min(max(discount * (second - 1.2 * max(third - second, 0)) / first, 1), largest)
 
 
 def _zigzags(
@@ -172,7 +190,7 @@ def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 def median_level(lines: Lines) -> float:
-    """From the median second difference, which takes curvature for noise and is blind to coarse rounding."""
+    """The level from the median second difference. Curvature raises it, and coarse rounding can zero it."""
     from scipy.special import gammaincinv
 
     bases, bends, weights = lines.bends(1)

@@ -12,11 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimation.cells import CELL, TINY, at_pixels, cell_means, local_mean, phasors, smoothed, unit
 from .._estimation.quiet_islands import island_noise
 from .._estimation.samples import Samples
 from .._estimation.speckle import speckle_statistics
-from .._estimation.speckle_pilot import ALIGNMENT, Interferogram, Mapper, pilot
+from .._estimation.speckle_filter.cells import (
+    CELL,
+    TINY,
+    at_pixels,
+    cell_means,
+    local_mean,
+    phasors,
+    smoothed,
+    unit,
+)
+from .._estimation.speckle_filter.pilot import ALIGNMENT, Interferogram, Mapper, pilot
 from .._grids.neighbours import after
 from .._models import Model
 from .._solvers import SOLVERS, Outcome, Problem, Run, residual_lengths, thread_map

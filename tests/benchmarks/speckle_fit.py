@@ -1,6 +1,6 @@
 """Fits the constants of the speckle filter, on the FITTING suite alone.
 
-    python -m tests.benchmarks.speckle_fit blends      # rewrites mtgv/_estimation/blend.json
+    python -m tests.benchmarks.speckle_fit blends      # rewrites mtgv/_estimation/speckle_filter/blend.json
     python -m tests.benchmarks.speckle_fit detection   # prints a better `Detection`, if there is one
     python -m tests.benchmarks.speckle_fit objective   # prints a better `Objective`, if there is one
 
@@ -15,11 +15,11 @@ from unittest import mock
 import numpy as np
 
 import mtgv
-from mtgv._estimation import speckle_pilot as pilot
-from mtgv._estimation.blend import FITTED, Blend
-from mtgv._estimation.cells import phasors
 from mtgv._estimation.samples import Samples
 from mtgv._estimation.speckle import speckle_statistics
+from mtgv._estimation.speckle_filter import pilot
+from mtgv._estimation.speckle_filter.blend import FITTED, Blend
+from mtgv._estimation.speckle_filter.cells import phasors
 from mtgv._problem import interferograms
 from mtgv.manifolds import manifold
 

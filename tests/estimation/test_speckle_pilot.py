@@ -5,13 +5,13 @@ import pytest
 from scipy import ndimage
 
 import mtgv
-from mtgv._estimation.blend import fitted_blends
-from mtgv._estimation.cells import at_pixels, cell_means, phasors
-from mtgv._estimation.fringe_means import fringe_mean, fringe_steps
 from mtgv._estimation.samples import Samples
 from mtgv._estimation.speckle import speckle_statistics
-from mtgv._estimation.speckle_pilot import Interferogram
-from mtgv._estimation.windowed_fourier import Shrinkage, windowed_fourier
+from mtgv._estimation.speckle_filter.blend import fitted_blends
+from mtgv._estimation.speckle_filter.cells import at_pixels, cell_means, phasors
+from mtgv._estimation.speckle_filter.fringe_means import fringe_mean, fringe_steps
+from mtgv._estimation.speckle_filter.pilot import Interferogram
+from mtgv._estimation.speckle_filter.windowed_fourier import Shrinkage, windowed_fourier
 
 from ..benchmarks.speckle_fit import gradients
 from ..benchmarks.speckle_scenes import Case, scene
@@ -24,7 +24,7 @@ def complex_noise(rng):
     return rng.standard_normal((64, 160), np.float32).view(np.complex64)
 
 
-def patch_by_patch(z, guide, variance, size, step, softness, favour, credit):
+def patch_by_patch(z, guide, variance, size, step, half_gain, guide_boost, guide_weight):
     taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 1.5
     window, margin = np.outer(taper, taper), size - step
     z, guide, variance = (np.pad(image, margin) for image in (z, guide, variance))
@@ -34,8 +34,8 @@ def patch_by_patch(z, guide, variance, size, step, softness, favour, credit):
             patch = np.s_[top : top + size, left : left + size]
             spectrum, threshold = np.fft.fft2(z[patch] * window), np.sum(variance[patch] * window**2)
             p, q = abs(spectrum) ** 2 / threshold, abs(np.fft.fft2(guide[patch] * window)) ** 2 / threshold
-            evidence = np.maximum(p * (1 + np.minimum(favour * q, 1)) + credit * q - 1, 0)
-            total[patch] += np.fft.ifft2(spectrum * evidence / (evidence + softness)) * window
+            excess = np.maximum(p * (1 + np.minimum(guide_boost * q, 1)) + guide_weight * q - 1, 0)
+            total[patch] += np.fft.ifft2(spectrum * excess / (excess + half_gain)) * window
     return total[margin:-margin, margin:-margin] * step**2 / np.sum(window**2)
 
 

@@ -5,8 +5,8 @@ imaginary part of the variance v, and the log-likelihood of a phase u is Re(z ex
 pixels per independent one. That is exact for circular Gaussian speckle of any number of looks.
 
 The pilot is made in three steps:
-1. Windowed Fourier filters with a high threshold find the fringes that are beyond doubt.
-2. Those guide further ones, whose threshold falls where the signal is strong.
+1. Windowed Fourier filters with a high threshold find the strongest fringes.
+2. Their result guides a second set of such filters, whose threshold falls where the signal is strong.
 3. Means along the fringes, of several widths, join them, and all are blended by how well each fits the data
    nearby. This step runs twice, since better slopes give better means.
 """
@@ -27,28 +27,27 @@ from .windowed_fourier import Shrinkage, windowed_fourier
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
+# Sizes are in pixels, and widths are standard deviations of Gaussian means.
 ALIGNMENT = 16  # the step of the largest patches: images begin and end at multiples of it
-_CAUTIOUS_PATCHES, _GUIDED_PATCHES = (64, 16), (32, 16, 8)
-_MEAN_WIDTHS = (1.5, 3.0, 6.0, 12.0), (2.0, 5.5, 14.0)  # in the first blend and in the second
-_LEVEL_WIDTH, _NOISE_WIDTH = 6.0, 3.5  # over which the brightness is measured, and m and v
-_PLAIN_WIDTH = 16.0
-_LEAST_SIGNAL, _LEAST_VARIANCE = 0.04, 1e-4  # for an amplitude near 1
+_MEAN_WIDTHS = (1.5, 3.0, 6.0, 12.0), (2.0, 5.5, 14.0)  # of step 3, in its first run and in its second
+_LEVEL_WIDTH = 6.0  # of the local brightness and the local signal level
+_LEAST_SIGNAL = 0.04  # a floor on m, for an amplitude near 1
 
 
 class Detection(NamedTuple):
     """Constants of the Fourier filters, fitted by tests/benchmarks/speckle_fit.py.
 
-    Thresholds are powers, in units of the noise's. Noise passes the threshold t with the chance exp(-t), so
-    one that grows with log(noise / signal) keeps the false fringes at a fixed share of the signal's power.
+    Thresholds are multiples of the noise's power. Noise passes the threshold t with the probability exp(-t),
+    so one that grows with log(noise / signal) keeps the false fringes at a fixed share of the signal's power.
     """
 
-    cautious: float = 8.0
-    guided: float = 4.0
-    guided_growth: float = 1.3
-    favour: float = 200.0
-    credit: float = 3.0
+    cautious: float = 8.0  # the threshold of step 1
+    guided: float = 4.0  # that of step 2 under a strong signal
+    guided_growth: float = 1.3  # its growth with log(1 + noise / signal)
+    guide_boost: float = 200.0  # this and the next are those of `Shrinkage`, in step 2
+    guide_weight: float = 3.0
     plain_mean: float = 0.15  # the share of a mean that assumes no slope, for places where nothing passes
-    brightest: float = 10.0  # times the local geometric mean: the most that a bright target counts
+    brightest: float = 10.0  # the cap on an amplitude, over the local geometric mean
 
 
 DETECTION = Detection()
@@ -85,7 +84,7 @@ class Interferogram:
         oversampling: float,
         detection: Detection = DETECTION,
     ) -> Interferogram:
-        """From an amplitude in any unit, which is 0 without data."""
+        """With the amplitude divided by its local mean. It may have any unit, and is 0 without data."""
         known = amplitude > 0
         presence = cell_means(known.astype(np.float32))
         logarithm = np.log(amplitude, where=known, out=np.zeros_like(amplitude)).astype(
@@ -96,14 +95,19 @@ class Interferogram:
         relative /= at_pixels(local_mean(cell_means(relative), presence, _LEVEL_WIDTH)) + TINY
         return cls(phasors * relative, inside, presence, oversampling)
 
-    def likelihood(self, phasors: np.ndarray) -> Likelihood:
-        """Around the phase of these unit phasors."""
+    def likelihood(
+        self, phasors: np.ndarray, *, width: float = 3.5, least_variance: float = 1e-4
+    ) -> Likelihood:
+        """Around the phase of these unit phasors, from local means of this `width`.
+
+        `least_variance` is added to v, which bounds the precision of data without noise.
+        """
         flat = self.z * phasors.conj()
         squares = cell_means(np.square(flat.view(np.float32)).view(np.complex64))
         moments = np.stack([cell_means(flat.real), squares.real, squares.imag])
-        signal, along, across = local_mean(moments, self.presence, _NOISE_WIDTH)
+        signal, along, across = local_mean(moments, self.presence, width)
         signal = np.maximum(signal, _LEAST_SIGNAL)
-        across += _LEAST_VARIANCE + emptiness(self.presence, _NOISE_WIDTH) ** 4
+        across += least_variance + emptiness(self.presence, width) ** 4
         variance = np.maximum(along - signal**2, 0) + across
         return Likelihood(signal, variance, signal / (across * self.oversampling))
 
@@ -117,7 +121,7 @@ class Interferogram:
             return parts.real + parts.imag
 
         def measure(candidate: np.ndarray) -> np.ndarray:
-            """The candidate is made of unit phasors on the way."""
+            """The features of a candidate, which is normalised to unit phasors in place."""
             length = np.abs(candidate)
             candidate *= 1 / (length + TINY * TINY)
             change = candidate - reference
@@ -141,8 +145,18 @@ class Interferogram:
         return phasors * at_pixels(self.likelihood(phasors).signal)
 
 
-def fourier_estimates(ifg: Interferogram, run: Mapper, detection: Detection = DETECTION) -> list[np.ndarray]:
-    """Steps 1 and 2: estimates of m exp(i phase). The first is the best for most scenes."""
+def fourier_estimates(
+    ifg: Interferogram,
+    run: Mapper,
+    detection: Detection = DETECTION,
+    *,
+    cautious_sizes: tuple[int, int] = (4 * ALIGNMENT, 16),
+    guided_sizes: tuple[int, ...] = (32, 16, 8),
+) -> list[np.ndarray]:
+    """Steps 1 and 2: estimates of m exp(i phase). The first is the best for most scenes.
+
+    The sizes are the sides of the square patches in each step, in pixels.
+    """
 
     def filtered(
         images: list[np.ndarray], variance: np.ndarray, shrinkage: Shrinkage, size: int
@@ -151,7 +165,7 @@ def fourier_estimates(ifg: Interferogram, run: Mapper, detection: Detection = DE
 
     # Until fringes are known, all power counts as noise.
     threshold = power(ifg.z) * np.float32(detection.cautious * ifg.oversampling)
-    wide, narrow = run(partial(filtered, [ifg.z], threshold, Shrinkage(0.5)), _CAUTIOUS_PATCHES)
+    wide, narrow = run(partial(filtered, [ifg.z], threshold, Shrinkage(0.5)), cautious_sizes)
     plain = local_mean(cell_means(ifg.z), ifg.presence, _LEVEL_WIDTH)
     cautious = 0.5 * (wide + narrow) + at_pixels(detection.plain_mean * plain)
 
@@ -164,8 +178,8 @@ def fourier_estimates(ifg: Interferogram, run: Mapper, detection: Detection = DE
     weight = at_pixels(1 / variance)
     threshold = at_pixels(level * ifg.oversampling * ifg.presence / variance)
     images = [ifg.z * weight, direction * at_pixels(signal * ifg.presence / variance)]
-    shrinkage = Shrinkage(1.0, detection.favour, detection.credit)
-    guided = run(partial(filtered, images, threshold, shrinkage), _GUIDED_PATCHES)
+    shrinkage = Shrinkage(1.0, detection.guide_boost, detection.guide_weight)
+    guided = run(partial(filtered, images, threshold, shrinkage), guided_sizes)
     weight = 1 / weight
     for estimate in guided:
         estimate *= weight
@@ -176,13 +190,19 @@ def fourier_estimates(ifg: Interferogram, run: Mapper, detection: Detection = DE
     return [mean, wide, *guided]
 
 
-def candidates(ifg: Interferogram, estimates: list[np.ndarray], stage: int, run: Mapper) -> Comparison:
-    """Step 3 up to the blend: `estimates` and the means along the fringes of the first, against that."""
+def candidates(
+    ifg: Interferogram, estimates: list[np.ndarray], stage: int, run: Mapper, *, plain_width: float = 16.0
+) -> Comparison:
+    """Step 3 up to the blend: compare `estimates`, and means along the fringes of the first, with that first.
+
+    The last `stage` adds a mean of `plain_width` that assumes no slope. It serves in pure noise, where all
+    the others find chance fringes.
+    """
     guide = estimates[0]
     weight = at_pixels(1 / ifg.likelihood(unit(guide)).variance)
     z, steps, scale = ifg.z * weight, fringe_steps(guide * weight) * ifg.presence, 1 / weight
-    if stage == len(_MEAN_WIDTHS) - 1:  # for pure noise, in which all the others find chance fringes
-        estimates = [*estimates, at_pixels(local_mean(cell_means(ifg.z), ifg.presence, _PLAIN_WIDTH))]
+    if stage == len(_MEAN_WIDTHS) - 1:
+        estimates = [*estimates, at_pixels(local_mean(cell_means(ifg.z), ifg.presence, plain_width))]
 
     def mean(width: float) -> np.ndarray:
         return fringe_mean(z, steps, ifg.inside, width) * scale

@@ -1,19 +1,20 @@
 """Local means of an interferogram that follow its fringes, however dense or curved they are.
 
-Each pixel is turned by the fringes' slope on its way to its neighbours. The filters are recursive, so a wide
-mean costs no more than a narrow one, and nothing passes through a pixel that is cut out of the grid.
+Before a pixel is added to a neighbour, its phase is shifted by the fringes' slope between the two. The
+filters are recursive, so a wide mean costs no more than a narrow one, and nothing passes through a pixel that
+is cut out of the grid.
 """
 
 import math
 
 import numpy as np
 
-from ..simd import bare_driver
+from ...simd import bare_driver
 from .cells import TINY, at_pixels, cell_means, smoothed, unit
 
 
 def fringe_steps(guide: np.ndarray) -> np.ndarray:
-    """The turn of `guide` to the next row and to the next column, times its power, in cells."""
+    """Cell means of guide[next] * conj(guide), down and to the right. Their phase is the fringes' slope."""
     steps, before = np.zeros((2, *guide.shape), guide.dtype), guide.conj()
     np.multiply(guide[1:], before[:-1], out=steps[0, :-1])
     np.multiply(guide[:, 1:], before[:, :-1], out=steps[1, :, :-1])
@@ -21,7 +22,7 @@ def fringe_steps(guide: np.ndarray) -> np.ndarray:
 
 
 def fringe_mean(z: np.ndarray, steps: np.ndarray, inside: np.ndarray, width: float) -> np.ndarray:
-    """The mean of `z` under a bell with the standard deviation `width`, along slopes that are as smooth."""
+    """A nearly Gaussian mean of `z` with the standard deviation `width`, along slopes smoothed as much."""
     # Two passes in each direction, each with the variance decay / (1 - decay)^2.
     decay = 1 + 2 * (1 - math.sqrt(1 + width**2)) / width**2
     turns = unit(smoothed(steps, width) + TINY) * np.float32(decay)
@@ -39,7 +40,7 @@ def fringe_mean(z: np.ndarray, steps: np.ndarray, inside: np.ndarray, width: flo
 
 @bare_driver
 def _spread(z: np.ndarray, turns: np.ndarray, from_before: np.ndarray, from_after: np.ndarray) -> None:
-    """Add to each sample all others on axis 0, times the turns between. The rest is working space."""
+    """Add to each sample all others on axis 0, times the `turns` between. The last two are working space."""
     # Adding and removing this rounds a sum that fades in a hole to 0, before it is subnormal and slow.
     flush = np.complex64(1e-15 + 1e-15j)
     for j in range(z.shape[1]):

@@ -5,7 +5,7 @@ Images lie on the last two axes, and their sides are multiples of the cell's. Wi
 
 import numpy as np
 
-CELL = 4
+CELL = 4  # pixels along a side
 TINY = np.float32(1e-12)  # against division by zero, in images whose amplitude is near 1
 
 
@@ -17,7 +17,7 @@ def cell_means(image: np.ndarray) -> np.ndarray:
 
 
 def smoothed(cells: np.ndarray, width: float) -> np.ndarray:
-    """Under a Gaussian that is cut at about 2.5 widths, with zeros beyond the border."""
+    """A Gaussian filter of the standard deviation `width`, with zeros beyond the border."""
     from scipy import ndimage
 
     return ndimage.gaussian_filter(cells, width / CELL, mode="constant", truncate=2.5, axes=(-2, -1))
@@ -29,7 +29,7 @@ def local_mean(cells: np.ndarray, presence: np.ndarray, width: float) -> np.ndar
 
 
 def emptiness(presence: np.ndarray, width: float) -> np.ndarray:
-    """1 where no data are near, and 0 from where they fill a fifth of the neighbourhood."""
+    """1 where no data are near, falling to 0 where they fill a fifth of the neighbourhood."""
     return np.maximum(1 - 5 * smoothed(presence, width), 0)
 
 
@@ -57,5 +57,5 @@ def phasors(angles: np.ndarray) -> np.ndarray:
 
 
 def unit(z: np.ndarray) -> np.ndarray:
-    """Of length 1, or 0 where `z` is."""
+    """z / |z|, and 0 where `z` is 0."""
     return z * (1 / (np.abs(z) + TINY * TINY))

@@ -1,10 +1,10 @@
 """A local average of several estimates of one phase, with weights that follow how each fits the data.
 
-A wide filter is best until it leaves the narrower ones by more than their noise explains, or fits the data
-worse than they do. Rules of that kind (Lepski's, or Stein's unbiased risk) need a threshold for every pair
-of estimates and every noise level. Here a perceptron with one hidden layer stands for them. It only chooses
-weights, which are positive and sum to 1, so it can draw nothing that the estimates do not hold. Its numbers
-are in blend.json, which tests/benchmarks/speckle_fit.py writes from simulated speckle.
+A wide filter is best unless it differs from the narrower ones by more than their noise explains, or fits the
+data worse than they do. Rules of that kind (Lepski's, or Stein's unbiased risk) need a threshold for every
+pair of estimates and every noise level. A perceptron with one hidden layer replaces them. It only chooses
+weights, which are positive and sum to 1, so it cannot invent structure that no estimate has. Its parameters
+are in blend.json, which tests/benchmarks/speckle_fit.py fits to simulated speckle.
 """
 
 from __future__ import annotations
@@ -19,13 +19,14 @@ import numpy as np
 from .cells import at_pixels, emptiness, local_mean
 
 FITTED = Path(__file__).with_name("blend.json")
-_NEAR, _FAR, _FARTHEST = 2.8, 10.0, 20.0  # widths of the neighbourhoods, in pixels
+_NEAR, _FAR = 2.8, 10.0  # standard deviations of the Gaussian means that make the features, in pixels
 
 
 class Comparison(NamedTuple):
-    """Unit phasors of the estimates, and features (count, *cells) that ignore any constant phase or unit.
+    """Unit phasors of the estimates, and the perceptron's inputs, of the shape (count, *cells).
 
-    The last estimate reaches farthest, and fills the holes.
+    The inputs depend neither on a constant phase nor on the amplitude's unit. The last estimate is the widest
+    filter's, and fills the holes. `presence` is each cell's share of pixels with data.
     """
 
     estimates: list[np.ndarray]
@@ -36,7 +37,7 @@ class Comparison(NamedTuple):
     def features_of(
         gain: np.ndarray, distance: np.ndarray, length: np.ndarray, presence: np.ndarray
     ) -> np.ndarray:
-        """Of one estimate, from cell means.
+        """The inputs for one estimate, from cell means, compressed to a range of a few units.
 
         `gain` is its log-likelihood less the reference's, `distance` its squared distance from that in units
         of the noise, and `length` its amplitude over the signal's.
@@ -50,10 +51,13 @@ class Comparison(NamedTuple):
     def shared_features(
         information: np.ndarray, agreement: np.ndarray, oversampling: float, presence: np.ndarray
     ) -> np.ndarray:
-        """`agreement` is the data's component along the reference, in units of the noise."""
+        """The inputs common to all estimates. `agreement` is the data's component along the reference.
+
+        It is in standard deviations of the noise.
+        """
         near = np.log(information)
         far = local_mean(near * presence, presence, _FAR)
-        agreements = (np.arcsinh(30 * local_mean(agreement, presence, width)) for width in (_FAR, _FARTHEST))
+        agreements = (np.arcsinh(30 * local_mean(agreement, presence, width)) for width in (_FAR, 2 * _FAR))
         return np.stack([near, far, *agreements, np.full_like(near, np.log(oversampling))])
 
 

@@ -1,7 +1,7 @@
 """Shrinkage of the spectra of overlapping patches, after Kemao's windowed Fourier filter (2004).
 
 A row of patches shares its transform along the columns, and each loop runs over all patches of the row at
-once. For that, the columns are dealt out by their place within a step, which puts the same column of
+once. For that, the columns are reordered by their index modulo the step, which puts the same column of
 consecutive patches side by side in memory. Complex numbers are two planes, real and imaginary.
 """
 
@@ -9,47 +9,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simd import bare_driver
-
-_TAPER = 1.5  # the power of the sine window
-_LANES = 32  # a loop whose length is a multiple of this has no slow remainder
+from ...simd import bare_driver
 
 
 class Shrinkage(NamedTuple):
-    """The gain of a frequency whose power is P in the data and Q in the guide, both in thresholds.
+    """The gain of a frequency whose power is P in the data and Q in the guide, both divided by the threshold.
 
-    It is e / (e + softness), with the evidence e = max(P (1 + min(favour Q, 1)) + credit Q - 1, 0).
-    So a trace of the frequency in the guide halves the threshold, and a strong one lets it pass in any case.
+    It is e / (e + half_gain), with the excess e = max(P (1 + min(guide_boost Q, 1)) + guide_weight Q - 1, 0).
+    So the threshold halves where Q exceeds 1 / guide_boost, and vanishes where Q exceeds 1 / guide_weight.
     """
 
-    softness: float
-    favour: float = 0.0
-    credit: float = 0.0
+    half_gain: float
+    guide_boost: float = 0.0
+    guide_weight: float = 0.0
 
 
 def windowed_fourier(
-    images: list[np.ndarray], threshold: np.ndarray, size: int, step: int, shrinkage: Shrinkage
+    images: list[np.ndarray],
+    threshold: np.ndarray,
+    size: int,
+    step: int,
+    shrinkage: Shrinkage,
+    *,
+    window_power: float = 1.5,
+    lanes: int = 32,
 ) -> np.ndarray:
     """Filter the first of `images`; a second one is the guide. Their sides are multiples of `step`.
 
     A frequency's threshold is the power that white noise of the variance `threshold` would give it.
-    `size`, the side of a patch, is a power of two and a multiple of `step`.
+    `size`, the side of a patch, is a power of two and a multiple of `step`. Patches are tapered by a sine to
+    the `window_power`. Inner loops are padded to a multiple of `lanes`, so that they vectorise fully.
     """
     (rows, columns), margin = threshold.shape, size - step
     planes = [part for image in images for part in (image.real, image.imag)] + [threshold]
     shape = rows + 2 * margin, step, (columns + 2 * margin) // step
-    dealt, result = np.zeros((len(planes), *shape), np.float32), np.zeros((2, *shape), np.float32)
+    reordered, result = np.zeros((len(planes), *shape), np.float32), np.zeros((2, *shape), np.float32)
     core = slice(margin, -margin), slice(None), slice(margin // step, -margin // step)
-    for target, plane in zip(dealt, planes):
+    for target, plane in zip(reordered, planes):
         target[core] = plane.reshape(rows, -1, step).swapaxes(1, 2)
-    window = np.sin(np.pi * (np.arange(size) + 0.5) / size, dtype=np.float32) ** _TAPER
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size, dtype=np.float32) ** window_power
     roots = np.exp(2j * np.pi * np.arange(size // 2) / size).astype(np.complex64)
     strip = np.empty((len(planes) - 1, size, step * shape[2]), np.float32)
     # Several rows of a strip go through the second transform together, which keeps its loops long.
     together = max(size // 16, 1)
-    spectra = np.zeros((4, size, -(-together * shape[2] // _LANES) * _LANES), np.float32)
+    spectra = np.zeros((4, size, -(-together * shape[2] // lanes) * lanes), np.float32)
     noise = np.zeros(strip.shape[2], np.float32), np.zeros(spectra.shape[2], np.float32)
-    flat = (array.reshape(*array.shape[:2], -1) for array in (dealt, result))
+    flat = (array.reshape(*array.shape[:2], -1) for array in (reordered, result))
     _filter(*flat, step, together, window, roots, np.array(shrinkage, np.float32), strip, spectra, *noise)
     filtered = np.empty((rows, columns // step, step), np.complex64)
     filtered.real, filtered.imag = (plane[core].swapaxes(1, 2) for plane in result)
@@ -123,7 +128,7 @@ def _add(target: np.ndarray, source: np.ndarray, factor: np.float32) -> None:
 
 @bare_driver
 def _shrink(spectra: np.ndarray, noise: np.ndarray, shrinkage: np.ndarray) -> None:
-    softness, favour, credit = shrinkage[0], shrinkage[1], shrinkage[2]
+    half_gain, guide_boost, guide_weight = shrinkage[0], shrinkage[1], shrinkage[2]
     for k in range(spectra.shape[1]):
         real, imaginary = spectra[0, k], spectra[1, k]
         guide_real, guide_imaginary = spectra[2, k], spectra[3, k]
@@ -131,9 +136,11 @@ def _shrink(spectra: np.ndarray, noise: np.ndarray, shrinkage: np.ndarray) -> No
             power = real[i] * real[i] + imaginary[i] * imaginary[i]
             guide = guide_real[i] * guide_real[i] + guide_imaginary[i] * guide_imaginary[i]
             level = noise[i] + np.float32(1e-15)
-            evidence = power * (level + min(favour * guide, level)) + (credit * guide - level) * level
-            evidence = max(evidence, np.float32(0))
-            gain = np.divide(evidence, evidence + softness * level * level)
+            excess = (
+                power * (level + min(guide_boost * guide, level)) + (guide_weight * guide - level) * level
+            )
+            excess = max(excess, np.float32(0))
+            gain = np.divide(excess, excess + half_gain * level * level)
             real[i], imaginary[i] = real[i] * gain, imaginary[i] * gain
 
 

@@ -1,1 +1,0 @@
-from ..manifolds import restore_size as restore_size
