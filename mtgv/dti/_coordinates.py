@@ -13,13 +13,18 @@ import scipy
 
 from .._grids.boxes import Box, doubled
 
-ANISOTROPY, DIFFUSIVITY = slice(0, 5), slice(5, 6)
-_SHEARS = [np.outer(a, b) + np.outer(b, a) for a, b in np.eye(3)[[[0, 1], [0, 2], [1, 2]]]]
-# Orthonormal, so that lengths do not depend on the frame.
-_TRACELESS = np.array([np.diag([1, -1, 0]), np.diag([1, 1, -2]) / 3**0.5, *_SHEARS]) / 2**0.5
-BASIS = np.array([*_TRACELESS, np.eye(3)])
 
-_WINDOW = 2**15  # voxels from which the choices for a whole scan are made
+def _basis() -> np.ndarray:
+    """Five traceless tensors and the identity. The five are orthonormal, so no frame is preferred."""
+    shears = [np.outer(a, b) + np.outer(b, a) for a, b in np.eye(3)[[[0, 1], [0, 2], [1, 2]]]]
+    traceless = np.array([np.diag([1, -1, 0]), np.diag([1, 1, -2]) / 3**0.5, *shears]) / 2**0.5
+    return np.array([*traceless, np.eye(3)])
+
+
+BASIS = _basis()
+ANISOTROPY, DIFFUSIVITY = slice(0, 5), slice(5, 6)
+# Standard deviations of Gaussian means, in voxels. The wide one keeps almost none of a voxel's own noise.
+NARROW, WIDE = 0.7, 1.5
 
 
 def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -35,10 +40,10 @@ def flattenings(anisotropy: np.ndarray) -> np.ndarray:
 
     Tensors of fibres are nearly round across, so that they vary far less in these ways than in the others.
     """
-    frame = np.linalg.eigh(np.tensordot(anisotropy, _TRACELESS, 1))[1]
+    frame = np.linalg.eigh(np.tensordot(anisotropy, BASIS[ANISOTROPY], 1))[1]
     a, b = frame[..., :, None, 0], frame[..., :, None, 1]
     changes = np.stack([a * a.mT - b * b.mT, a * b.mT + b * a.mT], axis=-3) / 2**0.5
-    return np.tensordot(changes, _TRACELESS, ((-2, -1), (1, 2))).astype(np.float32)
+    return np.tensordot(changes, BASIS[ANISOTROPY], ((-2, -1), (1, 2))).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Region:
         return tuple(range(1, self.inside.ndim))
 
     def mean(self, values: np.ndarray, width: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
-        """A Gaussian mean, whose standard deviation `width` is in the shortest step.
+        """A Gaussian mean, whose standard deviation `width` is in units of the voxel's shortest side.
 
         `weights` are per voxel or per value. Far from any weight the mean is 0.
         """
@@ -79,11 +84,14 @@ class Region:
         core = scipy.ndimage.binary_erosion(self.inside, cross, iterations=2, border_value=1)
         return core if 4 * core.sum() > self.inside.sum() else self.inside
 
-    def window(self, wanted: np.ndarray) -> Box:
-        """A box of bounded size around the most central of the `wanted` voxels."""
+    def window(self, wanted: np.ndarray, *, voxels: int = 2**15) -> Box:
+        """A box of about so many `voxels` around the most central of the `wanted` ones.
+
+        The choices for a whole scan are made on it, which bounds their cost.
+        """
         shape, places = self.inside.shape, np.argwhere(wanted)
         centre = places[np.argmin(squared(places - places.mean(axis=0)))]
-        sides = doubled((1,) * len(shape), shape, (self.axes, (0,)), _WINDOW)
+        sides = doubled((1,) * len(shape), shape, (self.axes, (0,)), voxels)
         starts = [max(min(at - side // 2, size - side), 0) for at, side, size in zip(centre, sides, shape)]
         return tuple(slice(start, start + side) for start, side in zip(starts, sides))
 

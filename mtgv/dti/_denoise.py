@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,14 +14,12 @@ from .._grids.boxes import bounding_box
 from .._machine import require_memory
 from .._problem.front import solve_in_memory
 from .._problem.options import Options
-from .._problem.solution import ConvergenceWarning, warn
+from .._problem.solution import warn_of_max_iter
 from ..manifolds import manifold
 from ._coordinates import Region
 from ._estimate import Denoised, estimate
 from ._fit import fit_scan
 from ._scan import Scan
-
-_BYTES_PER_VOXEL, _BYTES_PER_SIGNAL = 2200, 24
 
 
 def denoise(
@@ -57,9 +55,10 @@ def denoise(
     strength : float, default 1
         A factor on the strength that is found: larger smooths more.
     **options
-        Those of `mtgv.solve`, except `start`, `nodata` and `loss`. Where they turn `adapt` off, as a number
-        for `r` does, this is `fit` and then `mtgv.denoise` on "spd". With ``adapt=True`` as well, `r` is the
-        strength of this method, in the unit of the tensors.
+        Those of `mtgv.solve`, except `start`, `nodata`, `loss` and `noise`. Where they turn `adapt` off, as a
+        number for `r` does, this is `fit` and then `mtgv.denoise` on "spd". With ``adapt=True`` as well, `r`
+        is the strength of this method, in the unit of the tensors. ``refine=False`` returns the minimiser of
+        TGV, without the linear filters that restore texture.
 
     Returns
     -------
@@ -78,6 +77,7 @@ def denoise(
     True
     """
     scan = Scan.checked(dwi, bvals, bvecs, max_b)
+    _refuse_noise(options)
     options = {"spacing": spacing, "strength": strength, **options}
     if Options.parse(scan.signals.shape[:-1], **options).adapt:
         return denoise_scan(scan, mask=mask, **options).tensors
@@ -87,6 +87,7 @@ def denoise(
 
 
 def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None, **given: Any) -> Denoised:
+    _refuse_noise(given)
     grid = scan.signals.shape[:-1]
     options = Options.parse(grid, **given)
     for name in ("start", "nodata", "loss"):
@@ -97,9 +98,9 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
             )
     if np.isinf(scan.signals).any():
         raise ValueError("dwi holds infinity; mark signals without data as NaN or 0")
-    trust = np.broadcast_to(Samples.read(np.zeros(grid), manifold("euclidean"), weights).weights, grid)
+    factors = np.broadcast_to(Samples.read(np.zeros(grid), manifold("euclidean"), weights).weights, grid)
     inside, findings = scan.inside(mask), []
-    measured = (scan.signals > 0).any(axis=-1) & (trust > 0)
+    measured = (scan.signals > 0).any(axis=-1) & (factors > 0)
     tensors: np.ndarray = np.zeros((*grid, 3, 3), scan.result_dtype)
     if mask is None and inside.any():
         scan.require_decay()
@@ -107,7 +108,7 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
         if air := np.count_nonzero(~inside):
             share = f"{air / inside.size:.0%} of the voxels"
             findings.append(f"background in {share}, left out as zeros; --mask chooses the voxels instead")
-    inside = inside & (measured | (trust == 0) | options.inpaint)
+    inside = inside & (measured | (factors == 0) | options.inpaint)
     if not (inside & measured).any():
         return Denoised(tensors, options, findings)
     scan.require_decay(inside & measured)
@@ -115,20 +116,31 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
     stacked = stack(inside, options.coupled)
     box = bounding_box(stacked)
     region = Region(stacked[box], options.spacing)
-    size = region.inside.size * (_BYTES_PER_VOXEL + _BYTES_PER_SIGNAL * len(scan.bvals))
+    size = _peak_bytes(region.inside.size, len(scan.bvals))
     require_memory(size, "this scan", "give a tighter mask, or denoise it in slabs")
     signals = np.moveaxis(stack(np.moveaxis(scan.signals, -1, 0), options.coupled, 1), 0, -1)[box]
-    trust = stack(trust * (inside & measured), options.coupled)[box]
-    usable = (signals > 0) & (trust > 0)[..., None]
+    factors = stack(factors * (inside & measured), options.coupled)[box]
+    usable = (signals > 0) & (factors > 0)[..., None]
     signals = np.where(usable, signals / np.median(signals[usable]), 0).astype(np.float32)
-    trust = np.where(trust > 0, trust / np.median(trust[trust > 0]), 1)
+    factors = np.where(factors > 0, factors / np.median(factors[factors > 0]), 1)
 
-    result = estimate(signals, scan.bvals, scan.bvecs, trust, region, options)
+    result = estimate(signals, scan.bvals, scan.bvecs, factors, region, options)
     found = np.zeros((3, 3, *stacked.shape), tensors.dtype)
     found[:, :, *box][:, :, region.inside] = np.moveaxis(result.tensors, 0, -1)
     tensors[...] = np.moveaxis(unstack(found, options.coupled, grid), (0, 1), (-2, -1))
-    if options.tol > 0 and not result.converged:
-        message = f"stopped at max_iter={options.max_iter} before reaching tol={options.tol:g}; raise either"
-        warn(message, ConvergenceWarning)
+    warn_of_max_iter(result.stop, options)
     filled = int(np.count_nonzero(inside & ~measured))
     return replace(result, tensors=tensors, findings=findings + result.findings, inpainted=filled)
+
+
+def _refuse_noise(given: Mapping[str, Any]) -> None:
+    if given.get("noise") is not None:
+        raise ValueError(
+            "noise (--noise) does not apply to a scan, whose noise is read from its own residuals: leave it "
+            "out, and set strength (--strength) to smooth more or less"
+        )
+
+
+def _peak_bytes(voxels: int, images: int, *, per_voxel: int = 2200, per_signal: int = 24) -> int:
+    """The memory that `estimate` needs."""
+    return voxels * (per_voxel + per_signal * images)

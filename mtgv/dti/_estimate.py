@@ -8,41 +8,35 @@ solved apart, since the second has jumps beside fluid that dwarf anything in the
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._problem.options import Options
 from .._progress import progress_bar
-from .._solvers import Run
-from ._coordinates import ANISOTROPY, BASIS, DIFFUSIVITY, Region, apply, flattenings, squared
+from .._solvers import Run, Stop
+from ._coordinates import ANISOTROPY, BASIS, DIFFUSIVITY, NARROW, WIDE, Region, apply, flattenings, squared
 from ._noise import from_flattening, from_residuals
 from ._smoothing import TYPICAL_STRENGTH, Part
 from ._voxels import Voxels
 
-# These three are checked against their neighbours by `tests/benchmarks/diffusion.py constants`. The last two
-# serve scans without spare directions: a factor on r, and the most that a narrow Gaussian mean adds.
-BALANCE, CAUTION, LINEAR_SHARE = 0.7, 0.9, 0.45
-# Tissue varies gradually. Where it has sharp borders instead, as in a phantom or at a fine resolution, this
-# style is taken if it lowers the error by a share of the noise. Its best r is larger by about the factor.
-_SHARP, _CLEARLY, _SHARP_FACTOR = {"s": 0.5, "p": 1, "sharpen": True}, 0.02, 1.7
-
-# Standard deviations of Gaussians, in voxels. The wide one all but forgets a voxel's own noise.
-_NARROW, _WIDE = 0.7, 1.5
-_QUIET = 0.25  # the quantile of the local variances that is taken for thermal noise
-_GREY = 0.15  # how much errors count in the less anisotropic half of the voxels, against white matter
-_SPARE_IMAGES = 3  # with fewer beyond those that a tensor needs, the residuals say too little
-_LEAST_EIGENVALUE = 0.005  # of the typical mean diffusivity
+# `tests/benchmarks/diffusion.py constants` checks these three against slightly larger and smaller values.
+BALANCE = 0.7  # the default s
+# For scans with too few directions to leave residuals, whose noise tends to be overestimated:
+STRENGTH_FACTOR = 0.9  # on the r of least estimated error
+LINEAR_SHARE = 0.45  # the largest share of the narrow Gaussian mean in the result
 
 
 @dataclass(frozen=True)
 class Denoised:
-    """The tensors, the options with all that was chosen filled in, and how it went."""
+    """The tensors, the options with all that was chosen filled in, and why the solver stopped."""
 
     tensors: np.ndarray
     options: Options
     findings: list[str]
     iterations: int = 0
     converged: bool = True
+    stop: str = "there are no data"
     inpainted: int = 0
 
 
@@ -59,7 +53,7 @@ def estimate(
     scaled = replace(options, alphas=options.alphas and (options.alphas[0] * unit, options.alphas[1] * unit))
     with progress_bar(total=4, unit="step", disable=not options.progress) as bar:
         voxels = Voxels(signals[inside], bvals, bvecs)
-        voxels.fit_logarithms(region.mean(signals, _NARROW, signals > 0)[inside])
+        voxels.fit_logarithms(region.mean(signals, NARROW, signals > 0)[inside])
         first = _Measurement(voxels, weights, region, scaled).anisotropy
         pilot = first.solve(TYPICAL_STRENGTH * first.noise_length)[0]
         voxels.fit_signals(np.column_stack([pilot[inside], voxels.coordinates[:, DIFFUSIVITY]]))
@@ -68,12 +62,8 @@ def estimate(
         del voxels
         bar.update()
 
-        if options.r is None:
-            strengths, shares = measurement.choose()
-            strengths, shares = strengths * options.strength, shares * min(options.strength, 1)
-        else:
-            ratio = measurement.diffusivity.noise_length / measurement.anisotropy.noise_length
-            strengths, shares = options.r * unit * np.array([1, ratio]), np.zeros(0)
+        strengths, shares = measurement.choose(None if options.r is None else options.r * unit)
+        strengths, shares = strengths * options.strength, shares * min(options.strength, 1)
         bar.update()
 
         parts, results, outcomes = (measurement.anisotropy, measurement.diffusivity), [], []
@@ -84,21 +74,40 @@ def estimate(
             results.append(result)
             outcomes.append(replace(outcome, points=[]))
             bar.update()
-    corrections = _corrections(parts[0], parts[0].values, results[0], measurement.flattenings)
-    results[0] = results[0] + sum(share * field for share, field in zip(shares.tolist(), corrections))
+    if options.refine:
+        corrections = _corrections(parts[0], parts[0].values, results[0], measurement.flattenings)
+        results[0] = results[0] + sum(share * field for share, field in zip(shares.tolist(), corrections))
+    worst = max(outcomes, key=lambda outcome: (outcome.reason is Stop.MAX_ITER, not outcome.converged))
     return Denoised(
         _definite(np.concatenate(results, axis=-1)[inside]) / unit,
         replace(parts[0].options, r=float(strengths[0]) / unit, alphas=options.alphas),
         [measurement.finding(signals[..., np.argmin(bvals)])],
         max(outcome.iterations for outcome in outcomes),
-        all(outcome.converged for outcome in outcomes),
+        worst.converged,
+        worst.reason.value,
     )
 
 
 class _Measurement:
-    """The voxels' own estimates on the grid, with their noise, as the two parts that are smoothed."""
+    """The voxels' own estimates on the grid, with their noise, as the two parts that are smoothed.
 
-    def __init__(self, voxels: Voxels, weights: np.ndarray, region: Region, options: Options) -> None:
+    spare_images : the least number of images beyond those that a tensor needs, for the noise to be read from
+        the residuals.
+    thermal_quantile : the quantile of the local variances that is taken for the receiver's noise.
+    grey_weight : the weight of errors in the less anisotropic half of the voxels; white matter has 1.
+    """
+
+    def __init__(
+        self,
+        voxels: Voxels,
+        weights: np.ndarray,
+        region: Region,
+        options: Options,
+        *,
+        spare_images: int = 3,
+        thermal_quantile: float = 0.25,
+        grey_weight: float = 0.15,
+    ) -> None:
         inside, self.region = region.inside, region
         covariance = region.on_grid(voxels.covariance / weights[inside][:, None, None])
         own, spread = (
@@ -106,12 +115,12 @@ class _Measurement:
             covariance[..., ANISOTROPY, ANISOTROPY],
         )
         variances = np.einsum("...ii", spread)
-        fibres = region.mean(own, _WIDE, 1 / (1 + variances / np.median(variances[inside])))
+        fibres = region.mean(own, WIDE, 1 / (1 + variances / np.median(variances[inside])))
         self.flattenings = region.on_grid(flattenings(fibres[inside]))
         core, sizes = region.core(), squared(fibres)
         fibrous = core & (sizes >= np.median(sizes[core]))
 
-        self.has_residuals = bool(np.median(voxels.freedom) > _SPARE_IMAGES - 0.5)
+        self.has_residuals = bool(np.median(voxels.freedom) > spare_images - 0.5)
         if self.has_residuals:
             scales = np.sqrt(weights[inside], dtype=np.float32)[:, None]
             noise = from_residuals(
@@ -122,7 +131,8 @@ class _Measurement:
         self.noise = noise
         # Motion and misfit raise the variance in places. They make no Rician floor, and smoothing the
         # diffusivity would not mend them, so both go by the level of the quieter voxels.
-        thermal = noise.thermal_share * np.minimum(noise.variance, np.quantile(noise.variance[core], _QUIET))
+        quiet = np.quantile(noise.variance[core], thermal_quantile)
+        thermal = noise.thermal_share * np.minimum(noise.variance, quiet)
         values = region.on_grid(voxels.without_floor(thermal[inside]))
 
         def part(at: slice, variance: np.ndarray, focus: np.ndarray) -> Part:
@@ -130,23 +140,29 @@ class _Measurement:
             return Part.of(values[..., at], own_covariance, noise.sample[..., at], focus, region, options)
 
         gradual = {"s": BALANCE, "p": 2}
-        focus = np.maximum(fibrous, _GREY * core)
-        self.anisotropy = part(ANISOTROPY, noise.variance, focus).in_style(gradual)
-        self.diffusivity = part(DIFFUSIVITY, thermal, core).in_style(gradual | {"sharpen": True})
+        focus = np.maximum(fibrous, grey_weight * core)
+        self.anisotropy = part(ANISOTROPY, noise.variance, focus).with_defaults(gradual)
+        self.diffusivity = part(DIFFUSIVITY, thermal, core).with_defaults(gradual | {"sharpen": True})
 
-    def choose(self) -> tuple[np.ndarray, np.ndarray]:
-        """Settle the anisotropy's style. Return each part's r, and the shares of `_corrections`."""
+    def choose(self, given_r: float | None) -> tuple[np.ndarray, np.ndarray]:
+        """Each part's r and the shares of `_corrections`. With no r given, also choose s, p and sharpen."""
         box = self.region.window(self.anisotropy.focus)
-        part, r = _best(self.anisotropy.cropped(box))
-        self.anisotropy = replace(self.anisotropy, options=part.options)
+        part = self.anisotropy.cropped(box)
+        if given_r is None:
+            part, r = _gradual_or_sharp(part)
+            self.anisotropy = replace(self.anisotropy, options=part.options)
+            r *= 1 if self.has_residuals else STRENGTH_FACTOR
+            strengths = np.array([r, self.diffusivity.cropped(box).best_strength()])
+        else:
+            r = given_r
+            strengths = r * np.array([1, self.diffusivity.noise_length / part.noise_length])
+        if not part.options.refine:
+            return strengths, np.zeros(0)
         if self.has_residuals:
-            shares = part.best_shares(
-                r, lambda given, result: _corrections(part, given, result, self.flattenings[box])
-            )
-        else:  # the noise is known too roughly to weigh corrections by it, and tends to be overrated
-            linear = 0.0 if part.options.sharpen else LINEAR_SHARE * part.noise_in_detail(_NARROW)
-            r, shares = CAUTION * r, np.array([linear])
-        return np.array([r, self.diffusivity.cropped(box).best_strength()]), shares
+            return strengths, part.best_shares(r, partial(_corrections, part, across=self.flattenings[box]))
+        # The noise is known too roughly to fit the shares, so only the narrow mean is mixed in.
+        linear = 0.0 if part.options.sharpen else LINEAR_SHARE * part.noise_in_detail(NARROW)
+        return strengths, np.array([linear])
 
     def finding(self, unweighted: np.ndarray) -> str:
         ratio = float(np.median((unweighted / np.sqrt(self.noise.variance))[self.diffusivity.focus]))
@@ -155,12 +171,17 @@ class _Measurement:
         return f"a signal-to-noise ratio of {size} in the unweighted image{doubt}"
 
 
-def _best(part: Part) -> tuple[Part, float]:
-    """The part in the better style, and its r."""
-    r, sharp = part.best_strength(), part.in_style(_SHARP)
-    if sharp.error(_SHARP_FACTOR * r) < part.error(r):  # else it is not worth a search
+def _gradual_or_sharp(part: Part, *, least_gain: float = 0.02, r_factor: float = 1.7) -> tuple[Part, float]:
+    """The part with the options that suit it, and its r.
+
+    Tissue mostly varies gradually. Options for sharp borders, as in a phantom or at a fine resolution, are
+    taken if they lower the squared error by `least_gain` of the noise's. Their best r is about `r_factor`
+    times as large.
+    """
+    r, sharp = part.best_strength(), part.with_defaults({"s": 0.5, "p": 1, "sharpen": True})
+    if sharp.error(r_factor * r) < part.error(r):  # else it is not worth a search
         sharp_r = sharp.best_strength()
-        if sharp.error(sharp_r) < part.error(r) - _CLEARLY:
+        if sharp.error(sharp_r) < part.error(r) - least_gain:
             return sharp, sharp_r
     return part, r
 
@@ -171,15 +192,18 @@ def _corrections(part: Part, values: np.ndarray, result: np.ndarray, across: np.
     Real white matter has gradual texture, which a linear filter keeps better than TGV does; and what flattens
     tensors can be smoothed more than the rest.
     """
-    narrow, wide = part.region.mean(values, _NARROW, part.trust), part.region.mean(result, _WIDE, part.trust)
+    narrow, wide = (
+        part.region.mean(values, NARROW, part.reliability),
+        part.region.mean(result, WIDE, part.reliability),
+    )
     changes = [narrow - result, wide - result, values - result]
     return changes + [apply(across.mT, apply(across, change)) for change in changes[1:]]
 
 
-def _definite(coordinates: np.ndarray) -> np.ndarray:
-    """The nearest tensors whose eigenvalues are clearly positive."""
+def _definite(coordinates: np.ndarray, *, least_share: float = 0.005) -> np.ndarray:
+    """The nearest tensors whose eigenvalues are at least `least_share` of the median mean diffusivity."""
     tensors = np.tensordot(coordinates, BASIS, 1)
-    least = _LEAST_EIGENVALUE * max(float(np.median(coordinates[:, DIFFUSIVITY])), 0.05)
+    least = least_share * max(float(np.median(coordinates[:, DIFFUSIVITY])), 0.05)
     low = np.linalg.eigvalsh(tensors)[:, 0] < least
     values, vectors = np.linalg.eigh(tensors[low])
     raised = (vectors * np.maximum(values, least)[:, None]) @ vectors.mT

@@ -6,8 +6,6 @@ from numpy.typing import ArrayLike
 from ._gradients import COLUMNS, ROWS, design_matrix, is_determined, normal_matrices
 from ._scan import Scan
 
-_BLOCK = 2**20  # signals fitted at a time
-
 
 def fit(
     dwi: ArrayLike,
@@ -55,12 +53,12 @@ def fit(
     return fit_scan(scan, scan.inside(mask), weighted)
 
 
-def fit_scan(scan: Scan, inside: np.ndarray, weighted: bool = True) -> np.ndarray:
-    """The tensors of the voxels that are `inside`, and zeros elsewhere."""
+def fit_scan(scan: Scan, inside: np.ndarray, weighted: bool = True, *, block_size: int = 2**20) -> np.ndarray:
+    """The tensors of the voxels `inside`, and zeros elsewhere, from `block_size` signals at a time."""
     design = design_matrix(scan.bvals, scan.bvecs)
     signals, voxels = scan.signals.reshape(-1, len(design)), np.flatnonzero(inside)
     tensors: np.ndarray = np.zeros((len(signals), 3, 3), scan.result_dtype)
-    for block in np.array_split(voxels, 1 + len(voxels) * len(design) // _BLOCK):
+    for block in np.array_split(voxels, 1 + len(voxels) * len(design) // block_size):
         entries = _fit_block(signals[block].astype(np.float64), design, weighted) / scan.bvals.max()
         tensors[block[:, None], ROWS, COLUMNS] = tensors[block[:, None], COLUMNS, ROWS] = entries
     return tensors.reshape(*inside.shape, 3, 3)

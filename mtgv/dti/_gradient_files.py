@@ -9,17 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-_MAX_BYTES = 16 * 2**20
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan)", re.IGNORECASE)
 _LABEL = re.compile(r"(?:b_?vecs?|[bg])?_?([xyz]):?|b(?:_?val(?:ue)?s?)?:?", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
-_TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u201d[]")
 
 
 def read_numbers(path: Path, *, may_be_thousands: bool) -> np.ndarray:
@@ -64,26 +55,36 @@ def _axis_order(labels: list[str], count: int) -> list[int]:
     return [axes.index(axis) for axis in "xyz"] if is_named else list(range(count))
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path, *, max_bytes: int = 16 * 2**20) -> str:
+    """In any usual encoding, with plain minus signs and without quotes, brackets or invisible marks."""
     with path.open("rb") as file:
-        raw = file.read(_MAX_BYTES + 1)
-    if len(raw) > _MAX_BYTES:
+        raw = file.read(max_bytes + 1)
+    if len(raw) > max_bytes:
         raise ValueError(f"{path} is far too large for a bval or bvec file; check the file name")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
+    encoding = "utf-8"
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")  # digits are the same in all code pages
-    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    typography = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u201d[]")
+    return unicodedata.normalize("NFKC", text).translate(typography)
 
 
 def _cells(line: str, may_be_thousands: bool) -> list[str]:
     """Split a line. A comma is a decimal mark if something else separates the numbers."""
+
+    def is_ambiguous(cell: str) -> bool:
+        return may_be_thousands and bool(re.fullmatch(r"[1-9]\d?,\d{3}", cell))
+
     cells = re.findall(r"[^\s;|]+", line)
-    if may_be_thousands and len(cells) == 1 and _THOUSANDS.fullmatch(cells[0]):
+    if len(cells) == 1 and is_ambiguous(cells[0]):
         return cells
     if len(cells) > 1 and all(re.fullmatch(r"[^,]+|[^,.]+,\d[^,.]*", cell) for cell in cells):
-        return [c if may_be_thousands and _THOUSANDS.fullmatch(c) else c.replace(",", ".") for c in cells]
+        return [c if is_ambiguous(c) else c.replace(",", ".") for c in cells]
     return re.findall(r"[^\s;|,]+", line)

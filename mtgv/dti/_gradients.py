@@ -11,12 +11,6 @@ from ._gradient_files import read_numbers
 
 ROWS, COLUMNS = np.triu_indices(3)
 _UNWEIGHTED = 0.05  # a b-value under this share of the largest needs no direction
-_LENGTH_TOLERANCE = 0.02  # directions printed with two decimals pass
-_MAX_CONDITION = 1e3  # of the design; beyond it the directions do not determine a tensor
-# In s/mm². Above about 1500 the decay in the brain is no longer exponential (Jensen and Helpern, NMR Biomed.
-# 2010), and free water has sunk into the noise. Shells under 500 alone give too little contrast.
-_HIGHEST_B, _LEAST_CONTRAST = 1500.0, 500.0
-_SHELL_WIDTH = 1.05  # scanners report b-values a few percent off the nominal ones
 
 
 def read_gradients(
@@ -54,8 +48,10 @@ def read_gradients(
         raise ValueError(f"{bval_path} and {bvec_path}: {error}") from None
 
 
-def checked_gradients(bvals: ArrayLike, bvecs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Checked b-values (n,) and directions (n, 3)."""
+def checked_gradients(
+    bvals: ArrayLike, bvecs: ArrayLike, *, length_tolerance: float = 0.02
+) -> tuple[np.ndarray, np.ndarray]:
+    """Checked b-values (n,) and unit directions (n, 3). Directions printed with two decimals pass."""
     if isinstance(bvals, str | os.PathLike) or isinstance(bvecs, str | os.PathLike):
         raise TypeError("bvals and bvecs are arrays; read their files with mtgv.dti.read_gradients")
     b, g = np.atleast_1d(np.squeeze(np.array(bvals, float))), np.atleast_2d(np.array(bvecs, float))
@@ -71,7 +67,7 @@ def checked_gradients(bvals: ArrayLike, bvecs: ArrayLike) -> tuple[np.ndarray, n
             "check that both belong to the same scan"
         )
     length = np.linalg.norm(g, axis=1)
-    is_unit = np.abs(length - 1) <= _LENGTH_TOLERANCE
+    is_unit = np.abs(length - 1) <= length_tolerance
     usable = np.isfinite(length) & (length > 0)
     wrong = usable & ~is_unit & is_weighted(b)
     if wrong.any():
@@ -105,16 +101,29 @@ def normal_matrices(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.tensordot(weights, design[:, :, None] * design[:, None, :], 1)
 
 
-def is_determined(normal: np.ndarray) -> np.ndarray:
-    """Whether normal matrices determine all the unknowns."""
+def is_determined(normal: np.ndarray, *, max_condition: float = 1e3) -> np.ndarray:
+    """From normal matrices, whether their designs have a condition number below `max_condition`."""
     eigenvalues = np.linalg.eigvalsh(normal)
-    return eigenvalues[..., 0] * _MAX_CONDITION**2 > eigenvalues[..., -1]
+    return eigenvalues[..., 0] * max_condition**2 > eigenvalues[..., -1]
 
 
-def choose_volumes(bvals: np.ndarray, bvecs: np.ndarray, max_b: float | None) -> tuple[np.ndarray, list[str]]:
+def choose_volumes(
+    bvals: np.ndarray,
+    bvecs: np.ndarray,
+    max_b: float | None,
+    *,
+    highest_b: float = 1500.0,
+    least_b: float = 500.0,
+    shell_width: float = 1.05,
+) -> tuple[np.ndarray, list[str]]:
     """Which measurements of a checked table to fit, and notes on those left out.
 
     With `max_b` None, those are the shells that a tensor describes, or else the lowest that determine one.
+
+    highest_b : in s/mm². Above it the decay in the brain is no longer exponential (Jensen and Helpern, NMR
+        Biomed. 2010), and the signal of free water is below the noise.
+    least_b : in s/mm². Shells below it give too little contrast on their own.
+    shell_width : a factor on each limit, since scanners report b-values a few percent off the nominal ones.
     """
     if max_b is not None and not (isinstance(max_b, numbers.Real) and max_b > 0):
         raise ValueError(
@@ -126,17 +135,17 @@ def choose_volumes(bvals: np.ndarray, bvecs: np.ndarray, max_b: float | None) ->
         return bool(is_determined(design.T @ design))
 
     # 1 for b-values in s/mm², 1e-3 for ms/µm², 1e6 for s/m².
-    unit = 1000.0 ** np.round(np.log10((bvals.max(initial=0) or _HIGHEST_B) / _HIGHEST_B) / 3)
-    directed = bvecs.any(axis=1) | (bvals <= _UNWEIGHTED * min(bvals.max(initial=0), _HIGHEST_B * unit))
+    unit = 1000.0 ** np.round(np.log10((bvals.max(initial=0) or highest_b) / highest_b) / 3)
+    directed = bvecs.any(axis=1) | (bvals <= _UNWEIGHTED * min(bvals.max(initial=0), highest_b * unit))
     if not suffice(directed):
         raise ValueError(
             "these gradients do not determine a tensor: it takes six independent directions, "
             "and an unweighted image or a second b-value"
         )
-    limits = [max_b] if max_b else [_HIGHEST_B * unit, *np.unique(bvals[bvals > _HIGHEST_B * unit])]
-    least = 0 if max_b else min(_LEAST_CONTRAST * unit, bvals[directed].max())
+    limits = [max_b] if max_b else [highest_b * unit, *np.unique(bvals[bvals > highest_b * unit])]
+    least = 0 if max_b else min(least_b * unit, bvals[directed].max())
     for limit in limits:
-        chosen = directed & (bvals <= _SHELL_WIDTH * limit)
+        chosen = directed & (bvals <= shell_width * limit)
         if suffice(chosen) and bvals[chosen].max() >= least:
             break
     else:

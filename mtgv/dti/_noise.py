@@ -12,18 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ._coordinates import Region, apply, squared
+from ._coordinates import NARROW, WIDE, Region, apply, squared
 
-# Widths are standard deviations of Gaussians, in voxels.
-_RESIDUALS_PER_LEVEL = 200  # a local variance rests on so many, and is then good to 10%
-_LEVEL_WIDTH = 3.0  # of a local variance where there are no residuals
-_BLUR = 0.7  # of the simulated noise that neighbours share; their correlation is then 0.6
-_BAND = 0.7, 1.5  # detail of middle size is the difference of these two means
 # The share of the anatomy's fine and middle detail that flattens tensors; of white noise it is 0.4.
 # Fitted by `tests/benchmarks/diffusion.py constants`.
 FINE_FLATTENING, MIDDLE_FLATTENING = 0.10, 0.16
-_MOST_BLURRED = 1000  # times the variance in the finest detail; more is a sharp border, not noise
-_LEAST_VARIANCE = float(np.finfo(np.float32).eps) ** 2
+_LEAST_VARIANCE = float(np.finfo(np.float32).eps) ** 2  # that of rounding, for signals near 1
 
 
 @dataclass(frozen=True)
@@ -38,9 +32,14 @@ class Noise:
     thermal_share: float = 1.0
 
 
-def from_residuals(residuals: np.ndarray, freedom: np.ndarray, region: Region) -> Noise:
-    """For scans with more directions than a tensor needs."""
-    count = _RESIDUALS_PER_LEVEL / max(float(np.mean(freedom[region.inside])), 1.0)
+def from_residuals(
+    residuals: np.ndarray, freedom: np.ndarray, region: Region, *, per_level: int = 200
+) -> Noise:
+    """For scans with more directions than a tensor needs.
+
+    Each local variance averages `per_level` residuals; 200 give it a standard error of 10%.
+    """
+    count = per_level / max(float(np.mean(freedom[region.inside])), 1.0)
     # A Gaussian mean of width w is as precise as a plain one over (2 sqrt(pi) w)^ndim samples.
     width = (count * np.prod(region.spacing)) ** (1 / len(region.axes)) / (2 * np.sqrt(np.pi))
     variance = _local_ratio(squared(residuals), freedom, region, width)
@@ -58,21 +57,29 @@ def from_flattening(
     flattenings: np.ndarray,
     fibrous: np.ndarray,
     region: Region,
+    *,
+    level_width: float = 3.0,
+    most_blurred: float = 1000.0,
 ) -> Noise:
-    """For scans that leave no residuals. Detail that flattens tensors is mostly noise, so it stands in.
+    """For scans that leave no residuals. Detail that flattens tensors is mostly noise, and replaces them.
 
     The noise is taken to be a sum of kinds: white, and blurred along some axes. Their variances are those
     under which simulated noise flattens as much as the scan does, less the anatomy's share, at fine and at
-    middle scales. `fibrous` marks the voxels that are asked.
+    middle scales. Only the `fibrous` voxels are used for that.
+
+    level_width : the standard deviation of the Gaussian mean that gives the local variance, in voxels.
+    most_blurred : a cap on the variance, over that of the white noise. More comes from a sharp border.
     """
-    trust = region.inside / np.maximum(region.mean(np.einsum("...ii", covariance), _BAND[0]), _LEAST_VARIANCE)
-    detail = apply(flattenings, anisotropy - region.mean(anisotropy, _BAND[0]))
+    precision = region.inside / np.maximum(
+        region.mean(np.einsum("...ii", covariance), NARROW), _LEAST_VARIANCE
+    )
+    detail = apply(flattenings, anisotropy - region.mean(anisotropy, NARROW))
     expected = np.einsum("...ij,...ij", flattenings @ covariance, flattenings)
-    pattern = _local_ratio(trust * squared(detail), trust * expected, region, _LEVEL_WIDTH)
+    pattern = _local_ratio(precision * squared(detail), precision * expected, region, level_width)
 
     box = region.window(fibrous)
     part, across = region.cropped(box), flattenings[box]
-    weights = (trust / pattern * fibrous)[box]
+    weights = (precision / pattern * fibrous)[box]
     spread = np.linalg.cholesky((covariance * pattern[..., None, None])[box] + _LEAST_VARIANCE * np.eye(5))
 
     def simulated(axes: tuple[int, ...]) -> np.ndarray:
@@ -84,16 +91,18 @@ def from_flattening(
         return field
 
     def flattening(field: np.ndarray) -> np.ndarray:
-        """Beyond what anatomy would, along each axis and in the middle band."""
+        """The flattening beyond the anatomy's share, along each axis and between NARROW and WIDE."""
         details = [(bends(field, (axis,)), FINE_FLATTENING) for axis in part.axes]
-        details.append((part.mean(field, _BAND[0]) - part.mean(field, _BAND[1]), MIDDLE_FLATTENING))
+        details.append((part.mean(field, NARROW) - part.mean(field, WIDE), MIDDLE_FLATTENING))
         return np.array(
             [np.vdot(weights, squared(apply(across, d)) - share * squared(d)) for d, share in details]
         )
 
     # Anatomy and blurred noise have next to nothing that alternates along all axes at once.
     finest = [
-        np.median((squared(apply(across, bends(field, part.axes))) * trust[box] / pattern[box])[part.core()])
+        np.median(
+            (squared(apply(across, bends(field, part.axes))) * precision[box] / pattern[box])[part.core()]
+        )
         for field in (anisotropy[box], simulated(()))
     ]
     white = finest[0] / finest[1] if finest[1] else 0.0
@@ -106,7 +115,7 @@ def from_flattening(
     scales = np.abs(responses).mean(axis=1) + _LEAST_VARIANCE
     unexplained = flattening(anisotropy[box]) - white * responses[:, 0]
     variances = scipy.optimize.nnls(responses / scales[:, None], unexplained / scales)[0]
-    variances *= min(1, _MOST_BLURRED * white / (variances.sum() + _LEAST_VARIANCE))
+    variances *= min(1, most_blurred * white / (variances.sum() + _LEAST_VARIANCE))
     variances[0] += white + _LEAST_VARIANCE
     shares = variances / variances.sum()
     sample = sum(
@@ -120,13 +129,12 @@ def from_flattening(
 
 def _local_ratio(squares: np.ndarray, freedom: np.ndarray, region: Region, width: float) -> np.ndarray:
     """The local variance, from sums of squares and what they would be for the variance 1."""
-    told = region.inside & (freedom > 0.5 * np.mean(freedom[region.inside]))
-    if not told.any():
+    informative = region.inside & (freedom > 0.5 * np.mean(freedom[region.inside]))
+    if not informative.any():
         return np.full(freedom.shape, _LEAST_VARIANCE, np.float32)
-    overall = float(np.median(squares[told] / freedom[told])) + _LEAST_VARIANCE
-    prior = 0.05 * float(
-        np.median(freedom[told])
-    )  # where little is known nearby, the overall level takes over
+    overall = float(np.median(squares[informative] / freedom[informative])) + _LEAST_VARIANCE
+    # Where few residuals are near, the overall level takes over.
+    prior = 0.05 * float(np.median(freedom[informative]))
     return (region.mean(squares, width) + prior * overall) / (region.mean(freedom, width) + prior)
 
 
@@ -134,6 +142,7 @@ def _white(shape: tuple[int, ...], seed: tuple[int, ...] = ()) -> np.ndarray:
     return np.random.default_rng([0, *seed]).standard_normal((*shape, 6), np.float32)
 
 
-def _blurred(shape: tuple[int, ...], axes: tuple[int, ...]) -> np.ndarray:
-    noise = scipy.ndimage.gaussian_filter(_white(shape, axes), _BLUR, mode="wrap", axes=axes)
+def _blurred(shape: tuple[int, ...], axes: tuple[int, ...], *, blur: float = 0.7) -> np.ndarray:
+    """Noise of variance 1 under a Gaussian of `blur` voxels. By default neighbours correlate by 0.6."""
+    noise = scipy.ndimage.gaussian_filter(_white(shape, axes), blur, mode="wrap", axes=axes)
     return noise / noise.std()

@@ -11,14 +11,6 @@ from numpy.typing import ArrayLike
 
 from ._gradients import checked_gradients, choose_volumes
 
-# Shares of the tissue's unweighted signal. They are round numbers, not fitted: the darkest brain, the globus
-# pallidus, has about 0.4 of it.
-_ALWAYS_AIR, _NEVER_AIR = 0.1, 0.5
-_LEAST_DECAY = 0.4  # dark tissue has at least this share of the typical tissue's diffusivity
-_AIR_PEAK = 2.5  # times the mean of air; Rayleigh noise exceeds it in under 1% of the voxels
-_SMALLEST_PART = 0.01  # of the largest connected part; smaller ones are specks of noise or scalp
-_NO_DECAY = 0.97  # a typical attenuation above this is none
-
 
 @dataclass(frozen=True)
 class Scan:
@@ -57,33 +49,47 @@ class Scan:
             raise ValueError(f"the mask has shape {inside.shape}, but the grid of dwi has shape {grid}")
         return inside
 
-    def require_decay(self, inside: np.ndarray | EllipsisType = ...) -> None:
-        """Refuse a scan whose signal does not fall with the weighting."""
-        if not _typical_tissue(*(image[inside] for image in self._low_and_high()))[1] < _NO_DECAY:
+    def require_decay(self, inside: np.ndarray | EllipsisType = ..., *, max_ratio: float = 0.97) -> None:
+        """Refuse a scan unless its typical weighted signal is below `max_ratio` of the unweighted one."""
+        if not _typical_tissue(*(image[inside] for image in self._low_and_high()))[1] < max_ratio:
             raise ValueError(
                 "no tensor can be fitted, because the images with a high b-value are no darker than those "
                 "with a low one; check that this is a diffusion scan and that the b-values are in its order"
             )
 
-    def foreground(self) -> np.ndarray:
+    def foreground(
+        self,
+        *,
+        always_air: float = 0.1,
+        never_air: float = 0.5,
+        least_decay: float = 0.4,
+        air_peak: float = 2.5,
+        smallest_part: float = 0.01,
+    ) -> np.ndarray:
         """Where there is more than air. This is no brain mask: it keeps whatever gives a signal.
 
         Air is dark, and no darker with the weighting than without. A threshold on brightness alone would part
-        tissue from fluid in an image that has no air.
+        tissue from fluid in an image that has no air. The defaults are round numbers, not fitted.
+
+        always_air, never_air : shares of the tissue's unweighted signal; between them the decay decides. The
+            darkest part of the brain, the globus pallidus, has about 0.4.
+        least_decay : dark tissue has at least this share of the typical tissue's diffusivity.
+        air_peak : times the mean of air; Rayleigh noise exceeds it in under 1% of the voxels.
+        smallest_part : of the largest connected part; smaller ones are specks of noise or scalp.
         """
         low, high = self._low_and_high()
         level, attenuation = _typical_tissue(low, high)
         near_low, near_high = (scipy.ndimage.uniform_filter(image, 3) for image in (low, high))
-        decays = near_high < attenuation**_LEAST_DECAY * near_low
-        air = (near_low < _ALWAYS_AIR * level) | ((near_low < _NEVER_AIR * level) & ~decays)
+        decays = near_high < attenuation**least_decay * near_low
+        air = (near_low < always_air * level) | ((near_low < never_air * level) & ~decays)
         if not air.any():
             return ~air
-        # The local means spread the object by a voxel, so near the air each voxel answers for itself.
-        dark = np.clip(_AIR_PEAK * low[air].mean(), _ALWAYS_AIR * level, _NEVER_AIR * level)
+        # The local means spread the object by a voxel, so near the air each voxel's own value decides.
+        dark = np.clip(air_peak * low[air].mean(), always_air * level, never_air * level)
         air = scipy.ndimage.binary_dilation(air, iterations=3, mask=low < dark)
         parts = scipy.ndimage.label(~air)[0]
         sizes = np.bincount(parts[~air], minlength=1)
-        return scipy.ndimage.binary_fill_holes((sizes > _SMALLEST_PART * sizes.max())[parts])
+        return scipy.ndimage.binary_fill_holes((sizes > smallest_part * sizes.max())[parts])
 
     def _low_and_high(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean images at the lowest and at the highest b-values."""
@@ -101,7 +107,7 @@ def _typical_tissue(low: np.ndarray, high: np.ndarray) -> tuple[float, float]:
     if not present.any():
         return 0.0, 1.0
     low, high = low[present], high[present]
-    # The cap keeps a few hot voxels from deciding.
+    # The cap keeps a few very bright voxels from dominating.
     weights = np.minimum(np.sqrt(low * high) / np.quantile(np.sqrt(low * high), 0.995), 1) ** 3
     level, attenuation = (
         float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))

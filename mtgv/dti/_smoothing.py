@@ -22,12 +22,7 @@ from .._solvers import SOLVERS, Outcome, Problem, Run
 from ..manifolds import FlatGeometry
 from ._coordinates import Region, apply, squared
 
-_TYPICAL_VOXELS = 4000  # enough for a median
-_ROUGH_ITERATIONS = 30  # of a trial solve at the typical strength; a stronger one has farther to go
-_PROBE = 0.2  # the share of the simulated noise that is added to see the response
-TYPICAL_STRENGTH = 0.2  # r over the noise's length; the search starts here and goes by factors of 2
-_FARTHEST = 5  # such factors either way
-_JUMP = 2.0  # noise lengths at which sharpening halves the charge; a little better than 3 on generated heads
+TYPICAL_STRENGTH = 0.2  # r over the root mean square length of the noise; the search for r starts here
 
 # From the data and their TGV result to fields that may be added to that result. It is linear.
 Corrections = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
@@ -43,7 +38,8 @@ class Part:
         a typical voxel's variance
     sample : simulated noise of variance 1
     focus : how much each voxel's error counts
-    noise_length, typical_precision : from the median traces of the covariance and of its inverse
+    noise_length : the root of the covariance's median trace
+    typical_precision : the median trace of its inverse
     """
 
     values: np.ndarray
@@ -65,16 +61,19 @@ class Part:
         focus: np.ndarray,
         region: Region,
         options: Options,
+        *,
+        voxels: int = 4000,
     ) -> Part:
-        typical = covariance[focus > 0][:: 1 + np.count_nonzero(focus) // _TYPICAL_VOXELS]
+        """With the medians taken over about so many `voxels`."""
+        typical = covariance[focus > 0][:: 1 + np.count_nonzero(focus) // voxels]
         variance, precision = (
             float(np.median(np.einsum("...ii", x))) for x in (typical, np.linalg.inv(typical))
         )
         return cls(values, covariance, sample, focus, region, options, variance**0.5, precision)
 
-    def in_style(self, style: Mapping[str, Any]) -> Part:
+    def with_defaults(self, defaults: Mapping[str, Any]) -> Part:
         """With these options, unless the user has given them."""
-        chosen = {name: value for name, value in style.items() if name in self.options.left_open}
+        chosen = {name: value for name, value in defaults.items() if name in self.options.left_open}
         return replace(self, options=replace(self.options, **chosen))
 
     def cropped(self, box: Box) -> Part:
@@ -82,12 +81,13 @@ class Part:
         return replace(self, region=self.region.cropped(box), **arrays)
 
     @cached_property
-    def trust(self) -> np.ndarray:
-        """1/2 for a typical voxel, less for a noisy one, and never above 1."""
+    def reliability(self) -> np.ndarray:
+        """A weight: 1/2 for a typical voxel, less for a noisy one, and never above 1."""
         return self.region.inside / (1 + np.einsum("...ii", self.covariance) / self.noise_length**2)
 
     @cached_property
     def noise(self) -> np.ndarray:
+        """Simulated noise with the covariance of the values."""
         inside = self.region.inside
         simulated = apply(np.linalg.cholesky(self.covariance[inside]), self.sample[inside])
         return self.region.on_grid(simulated.astype(np.float32))
@@ -118,15 +118,18 @@ class Part:
         )
 
     def solve(
-        self, r: float, run: Run | None = None, added: np.ndarray | float = 0.0
+        self, r: float, run: Run | None = None, added: np.ndarray | float = 0.0, *, rough_iterations: int = 30
     ) -> tuple[np.ndarray, Outcome]:
-        """The result for the values plus `added`; without a `run`, a rough one."""
-        iterations = round(_ROUGH_ITERATIONS * np.clip(r / (TYPICAL_STRENGTH * self.noise_length), 1, 3))
+        """The result for the values plus `added`; without a `run`, a rough one.
+
+        That takes `rough_iterations` at the typical strength, and up to three times as many at a larger one.
+        """
+        iterations = round(rough_iterations * np.clip(r / (TYPICAL_STRENGTH * self.noise_length), 1, 3))
         rough = Run(0, iterations, self.options.workers, rough=True, keep_duals=False)
         alpha1, alpha0 = self.options.weights_for(r)
         problem = replace(self._problem, data=_planes(self.values + added), alpha1=alpha1, alpha0=alpha0)
         points = [problem.data.copy() for _ in range(problem.model.fields)]
-        solver = SOLVERS["primal-dual"]
+        solver = SOLVERS[self.options.solver]
         if self.options.sharpen:
             factors = np.ones((len(problem.model.groups), *problem.inside.shape), np.float32)
             problem = replace(problem, term_factors=factors)  # so that both passes have one kernel
@@ -135,13 +138,16 @@ class Part:
         outcome = solver(problem, points, run or rough)
         return np.moveaxis(outcome.points[0], 0, -1), outcome
 
-    def _sharpened(self, problem: Problem, points: list[np.ndarray]) -> np.ndarray:
-        """Factors that lower the charge on the jumps which a first pass has found."""
+    def _sharpened(self, problem: Problem, points: list[np.ndarray], *, jump: float = 2.0) -> np.ndarray:
+        """Factors that lower the penalty on the jumps which a first pass has found.
+
+        It halves at a jump of `jump` times `noise_length`. On generated heads 2 is a little better than 3.
+        """
         (u, *ends), model, inside = points, problem.model, problem.inside
         jumps = [
             np.sum((after(u, axis) - end) ** 2, axis=0)
             * after(inside, axis, False)
-            / (_JUMP * self.noise_length) ** 2
+            / (jump * self.noise_length) ** 2
             for axis, end in zip(range(-model.ndim, 0), ends or [u] * model.ndim)
         ]
         factors = np.ones((len(model.groups), *inside.shape), np.float32)
@@ -156,10 +162,11 @@ class Part:
         change, noise = result - self.values, self._inner(self.noise, self.noise)
         return (self._inner(change, change) + 2 * self._inner(self.noise, response)) / noise - 1
 
-    def best_strength(self) -> float:
+    def best_strength(self, *, octaves: int = 5) -> float:
+        """The r of least `error`, within so many factors of 2 of the typical one."""
         start = TYPICAL_STRENGTH * self.noise_length
         (step,) = lattice_minimum(
-            lambda at: self.error(start * 2.0 ** at[0]), np.array([-_FARTHEST]), _FARTHEST, stride=1
+            lambda at: self.error(start * 2.0 ** at[0]), np.array([-octaves]), octaves, stride=1
         )
         return start * 2.0 ** float(step)
 
@@ -169,27 +176,27 @@ class Part:
         fields, responses = corrections(self.values, result), corrections(self.noise, response)
         gram = np.array([[self._inner(a, b) for a in fields] for b in fields])
         gains = [
-            self._inner(change, self.values - result) - self._inner(self.noise, echo)
-            for change, echo in zip(fields, responses)
+            self._inner(change, self.values - result) - self._inner(self.noise, of_noise)
+            for change, of_noise in zip(fields, responses)
         ]
         # The ridge keeps corrections that are nearly alike from cancelling each other.
         return np.linalg.lstsq(gram + 0.01 * np.diag(np.diag(gram)), gains)[0].clip(-1, 1)
 
     def noise_in_detail(self, width: float) -> float:
         """The share of noise in what a Gaussian mean takes away."""
-        noise, whole = (x - self.region.mean(x, width, self.trust) for x in (self.noise, self.values))
+        noise, whole = (x - self.region.mean(x, width, self.reliability) for x in (self.noise, self.values))
         lost = self._inner(noise, noise)
         return lost / max(self._inner(whole, whole), lost) if lost else 0.0
 
-    def _trial(self, r: float) -> tuple[np.ndarray, np.ndarray]:
-        """A rough result, and its response to the simulated noise."""
+    def _trial(self, r: float, *, probe: float = 0.2) -> tuple[np.ndarray, np.ndarray]:
+        """A rough result, and its derivative along the simulated noise, from adding `probe` times that."""
         if r not in self._trials:
             result = self.solve(r)[0]
-            self._trials[r] = result, (self.solve(r, added=_PROBE * self.noise)[0] - result) / _PROBE
+            self._trials[r] = result, (self.solve(r, added=probe * self.noise)[0] - result) / probe
         return self._trials[r]
 
     def _inner(self, a: np.ndarray, b: np.ndarray) -> float:
-        return float(np.sum(self.focus * self.trust * np.einsum("...i,...i", a, b), dtype=np.float64))
+        return float(np.sum(self.focus * self.reliability * np.einsum("...i,...i", a, b), dtype=np.float64))
 
 
 def _planes(values: np.ndarray) -> np.ndarray:

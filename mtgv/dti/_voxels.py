@@ -1,4 +1,4 @@
-"""What its own signals say about each voxel's tensor, and how their noise reaches it."""
+"""Each voxel's tensor from its own signals, with the covariance that their noise gives it."""
 
 from __future__ import annotations
 
@@ -8,12 +8,7 @@ from .._grids.boxes import cuts
 from ._coordinates import BASIS, apply
 from ._gradients import normal_matrices
 
-_BLOCK = 2**19  # signals handled at a time
-_MISSING = 0.03  # the relative precision, in amplitude, of the prediction that stands in for a missing signal
-_FAINTEST = 1e-4  # of a typical signal
-# The largest noise variance, over the squared magnitude, that is corrected for. Nearer to the floor, the
-# correction would amplify the noise, and any error of its level, more than it removes bias.
-_DEEPEST = 0.25
+_FAINTEST = 1e-4  # a floor on predicted signals, relative to the median signal
 
 
 class Voxels:
@@ -23,6 +18,8 @@ class Voxels:
     signals would follow that noise and bias the fit. So a pilot gives the pattern of the signals over the
     directions, and the voxel only their overall size. The unweighted signal is a free seventh unknown.
 
+    `block_size` signals are handled at a time.
+
     Attributes
     ----------
     coordinates : (voxels, 6)
@@ -31,8 +28,10 @@ class Voxels:
     freedom : (voxels,), the expected sum of their squares for noise of variance 1
     """
 
-    def __init__(self, signals: np.ndarray, bvals: np.ndarray, bvecs: np.ndarray) -> None:
-        self._signals, self._blocks = signals, cuts(len(signals), signals.size // _BLOCK)
+    def __init__(
+        self, signals: np.ndarray, bvals: np.ndarray, bvecs: np.ndarray, *, block_size: int = 2**19
+    ) -> None:
+        self._signals, self._blocks = signals, cuts(len(signals), signals.size // block_size)
         self._weighted = bvals > bvals.min() + 0.05 * np.ptp(bvals)
         decay = np.einsum("n,ni,kij,nj->nk", bvals / bvals.max(), bvecs, BASIS, bvecs)
         self._design = np.column_stack([-decay, np.ones(len(bvals))])
@@ -51,37 +50,44 @@ class Voxels:
             self._solve(block, expected, np.log(np.where(own > 0, own, expected)))
 
     def fit_signals(self, pilot: np.ndarray) -> None:
-        """One Gauss-Newton step from the pilot's coordinates. In it noise adds up as in the signals."""
+        """One Gauss-Newton step from the pilot's coordinates. It is linear in the signals' noise."""
         for block in self._blocks:
             expected, own = self._expected(block, pilot[block]), self._signals[block]
             self._solve(block, expected, np.log(expected) + np.where(own > 0, own / expected - 1, 0))
 
-    def without_floor(self, variance: np.ndarray) -> np.ndarray:
+    def without_floor(self, variance: np.ndarray, *, largest_share: float = 0.25) -> np.ndarray:
         """The coordinates, given that a mean magnitude is about sqrt(signal² + variance).
 
-        That is the correction of Gudbjartsson and Patz (Magn. Reson. Med. 1995) for Rician noise.
+        That is the correction of Gudbjartsson and Patz (Magn. Reson. Med. 1995) for Rician noise. The
+        variance counts as at most `largest_share` of the squared magnitude: for fainter signals the
+        correction would amplify the noise, and any error of its level, more than it removes bias.
         """
         parts = []
         for block in self._blocks:
             squares = np.square(self._sizes[block], dtype=np.float64)
-            share = np.minimum(variance[block, None] / squares, _DEEPEST) * (self._signals[block] > 0)
+            share = np.minimum(variance[block, None] / squares, largest_share) * (self._signals[block] > 0)
             parts.append(apply(self._inverse[block, :6], (squares * np.log1p(-share) / 2) @ self._design))
         return self.coordinates + np.concatenate(parts, dtype=np.float32)
 
     def _expected(self, block: slice, pilot: np.ndarray) -> np.ndarray:
         own, expected = self._signals[block], np.exp(np.clip(pilot @ self._design[:, :6].T, -12, 3))
         for group in (slice(None), self._weighted, ~self._weighted):
-            seen, foreseen = own[:, group].sum(axis=1), (expected * (own > 0))[:, group].sum(axis=1)
-            expected[:, group] *= np.divide(seen, foreseen, out=np.ones(len(own)), where=seen > 0)[:, None]
+            measured, predicted = own[:, group].sum(axis=1), (expected * (own > 0))[:, group].sum(axis=1)
+            expected[:, group] *= np.divide(measured, predicted, out=np.ones(len(own)), where=measured > 0)[
+                :, None
+            ]
         return np.maximum(expected, _FAINTEST)
 
     def _inverted(self, weights: np.ndarray) -> np.ndarray:
         normal = normal_matrices(self._design, weights)
         return np.linalg.inv(normal + 1e-12 * normal[:, -1:, -1:] * np.eye(7))
 
-    def _solve(self, block: slice, expected: np.ndarray, logarithms: np.ndarray) -> None:
+    def _solve(
+        self, block: slice, expected: np.ndarray, logarithms: np.ndarray, *, missing_weight: float = 0.03
+    ) -> None:
+        """Weight by `expected`. A missing signal is its prediction, with `missing_weight` times that."""
         usable, weighted = self._signals[block] > 0, self._weighted
-        self._sizes[block] = sizes = expected * np.where(usable, 1, _MISSING)
+        self._sizes[block] = sizes = expected * np.where(usable, 1, missing_weight)
         self._inverse[block] = inverse = self._inverted(sizes**2)
         unknowns = apply(inverse, (sizes**2 * logarithms) @ self._design)
         self.coordinates[block] = unknowns[:, :6]

@@ -145,7 +145,11 @@ def constants():
         return "{:.3f} dB (real {:.3f}, generated {:.3f})".format(np.mean(means), *means)
 
     print(f"{'as they are':26}", gains(), flush=True)
-    steps = [(_estimate, "BALANCE", 0.1), (_estimate, "CAUTION", 0.2), (_estimate, "LINEAR_SHARE", 0.15)]
+    steps = [
+        (_estimate, "BALANCE", 0.1),
+        (_estimate, "STRENGTH_FACTOR", 0.2),
+        (_estimate, "LINEAR_SHARE", 0.15),
+    ]
     steps += [(_noise, "FINE_FLATTENING", 0.04), (_noise, "MIDDLE_FLATTENING", 0.04)]
     for (module, name, step), sign in itertools.product(steps, (-1, 1)):
         with mock.patch.object(module, name, value := getattr(module, name) + sign * step):

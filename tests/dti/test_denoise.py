@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import mtgv
 from mtgv import dti
+from mtgv._solvers import SOLVERS, Stop
 from mtgv.dti._coordinates import BASIS, Region
 from mtgv.dti._noise import from_residuals
 from mtgv.dti._voxels import Voxels
@@ -179,9 +180,50 @@ def test_the_choice_of_shells(shells, max_b, kept):
         (np.where(np.arange(13) == 3, np.inf, SLICE.dwi), {}, "infinity"),
         (SLICE.dwi, {"mask": np.ones(3)}, "mask has shape"),
         (SLICE.dwi, {"nodata": 0}, "does not apply"),
+        (SLICE.dwi, {"noise": 0.05}, "read from its own residuals"),
+        (SLICE.dwi, {"noise": 0.05, "adapt": False}, "read from its own residuals"),
         (SLICE.dwi, {"strength": -1}, "strength"),
     ],
 )
 def test_wrong_input(dwi, options, message):
     with pytest.raises(ValueError, match=message):
         denoise(SLICE, dwi, **options)
+
+
+@pytest.fixture
+def spied(monkeypatch):
+    """The outcomes of a solver that is registered as "spy"."""
+    outcomes = []
+
+    def spy(*arguments):
+        outcomes.append(SOLVERS["primal-dual"](*arguments))
+        return outcomes[-1]
+
+    monkeypatch.setitem(SOLVERS, "spy", spy)
+    return outcomes
+
+
+def test_the_chosen_solver_is_called(spied):
+    np.testing.assert_array_equal(denoise(SLICE, solver="spy"), denoise(SLICE))
+    assert spied
+
+
+@pytest.mark.parametrize("directions", [6, 20])
+@pytest.mark.parametrize("options", [{}, {"r": 2e-5, "adapt": True}])
+def test_without_refine_the_result_is_the_minimiser(spied, directions, options):
+    case = Simulated(mtgv.datasets.tensor_image((24, 20)), 1, directions, 30)
+    options = {"mask": case.mask, "sharpen": False, **options}
+    plain = denoise(case, solver="spy", refine=False, **options)
+    coordinates = np.concatenate([outcome.points[0][:, 0] for outcome in spied[-2:]])
+    minimiser = np.tensordot(coordinates, BASIS, (0, 0)) / case.bvals.max()
+    np.testing.assert_allclose(plain, minimiser, atol=1e-9)
+    assert abs(denoise(case, refine=True, **options) - plain).max() > 1e-6
+
+
+def test_a_scan_says_why_its_solve_stopped():
+    scan = dti.Scan.checked(SLICE.dwi, SLICE.bvals, SLICE.bvecs, None)
+    done = dti.denoise_scan(scan, workers=1)
+    with pytest.warns(mtgv.ConvergenceWarning, match="max_iter=2"):
+        capped = dti.denoise_scan(scan, workers=1, max_iter=2)
+    assert done.converged and Stop(done.stop).converged
+    assert not capped.converged and capped.stop == Stop.MAX_ITER.value
