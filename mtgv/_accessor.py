@@ -34,10 +34,12 @@ class Accessor:
         adapt: bool | None = None,
         loss: Literal["quadratic", "robust"] | None = None,
         sharpen: bool | None = None,
+        refine: bool | None = None,
         alpha1: float | None = None,
         alpha0: float | None = None,
         model: str | None = "tgv",
         p: int | None = None,
+        noise: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         mask: ArrayLike | None = None,
         nodata: float | None = None,
@@ -65,9 +67,9 @@ class Accessor:
             text. It is needed if that leaves three or more, since a stack and a volume look alike.
         components : str or sequence of str, optional
             A point's own dimensions. By default the last ones.
-        r, strength, s, adapt, loss, sharpen, alpha1, alpha0, model, p, weights, mask, nodata, inpaint
+        r, strength, s, adapt, loss, sharpen, refine, alpha1, alpha0, model, p, noise, weights, mask, nodata
             As for `mtgv.denoise`.
-        spacing, scales, start, solver, tol, max_iter, workers, halo, progress
+        inpaint, spacing, scales, start, solver, tol, max_iter, workers, halo, progress
             As for `mtgv.denoise`.
 
         Returns

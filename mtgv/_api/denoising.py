@@ -30,10 +30,12 @@ def denoise(
     adapt: bool | None = None,
     loss: Literal["quadratic", "robust"] | None = None,
     sharpen: bool | None = None,
+    refine: bool | None = None,
     alpha1: float | None = None,
     alpha0: float | None = None,
     model: str | None = "tgv",
     p: int | None = None,
+    noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
@@ -84,6 +86,9 @@ def denoise(
         "quadratic".
     sharpen : bool, optional
         A second pass that charges less for the jumps which the first one found. Without `adapt` it is off.
+    refine : bool, optional
+        Mix the TGV result with linear filters and the data, by their estimated error. It is on under `adapt`
+        with a TGV model, unless `r` or an alpha is given. False returns a minimiser of the objective.
     alpha1, alpha0 : float, optional
         The weights of the first-order and second-order terms, in place of `r` and `s`.
     model : {"tgv", "tgv-pt", "tv", "tv2", "tv+tv2"}, default "tgv"
@@ -91,6 +96,11 @@ def denoise(
         weight.
     p : {1, 2}, optional
         The pointwise norm; 2 is isotropic. Without `adapt` it is 1.
+    noise : float or array_like, optional
+        The standard deviation of the noise per coordinate, which is then taken as white. By default it is
+        estimated. Its unit is that of `mtgv.estimate_noise`: radians for angles, whatever the layout. An
+        array is matched to the grid like `weights`, with NaN where the noise is to be estimated. For a pose
+        or a `mtgv.product` it needs `scales`, and is in their units.
     weights : array_like, optional
         Each sample's factor in the data term, broadcast to the grid; `adapt` multiplies it by its own.
         A sample of weight 0 or NaN is inpainted. Labelled arrays are matched by their labels.
@@ -177,10 +187,12 @@ def solve(
     adapt: bool | None = None,
     loss: Literal["quadratic", "robust"] | None = None,
     sharpen: bool | None = None,
+    refine: bool | None = None,
     alpha1: float | None = None,
     alpha0: float | None = None,
     model: str | None = "tgv",
     p: int | None = None,
+    noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
@@ -204,9 +216,9 @@ def solve(
     ----------
     data, manifold
         As for `mtgv.denoise`. A DataFrame's separate columns are solved as one batch, with one `r`.
-    r, strength, s, adapt, loss, sharpen, alpha1, alpha0, model, p, weights, mask, nodata, inpaint, axes
+    r, strength, s, adapt, loss, sharpen, refine, alpha1, alpha0, model, p, noise, weights, mask, nodata
         As for `mtgv.denoise`.
-    dim, components, spacing, scales, start, solver, tol, max_iter, workers, halo, progress
+    inpaint, axes, dim, components, spacing, scales, start, solver, tol, max_iter, workers, halo, progress
         As for `mtgv.denoise`.
 
     Returns
@@ -237,6 +249,7 @@ def tune(
     sharpen: bool | None = None,
     model: str | None = "tgv",
     p: int | None = None,
+    noise: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     nodata: float | None = None,
@@ -265,7 +278,7 @@ def tune(
         As for `mtgv.solve`.
     adapt : bool, default False
         Choose for a solve with ``adapt=True``, and not for the paper's objective.
-    loss, sharpen, model, p, weights, mask, nodata, inpaint, axes, dim, components, spacing, scales
+    loss, sharpen, model, p, noise, weights, mask, nodata, inpaint, axes, dim, components, spacing, scales
         As for `mtgv.denoise`.
     start, solver, tol, max_iter, workers, halo, progress
         As for `mtgv.denoise`.

@@ -60,9 +60,11 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("how to denoise (by default, as the data suggest)").add_argument
     either = argparse.BooleanOptionalAction
     add("--strength", metavar="F", type=_number, help="the one to try first: 2 smooths more, 0.5 less")
+    add("--noise", metavar="LEVEL", help="if you know it: 0.05 (radians for angles), 3deg, or like --weights")
     add("--adapt", action=either, help="fit the model to the noise and detail found (default: unless --r)")
     add("--loss", choices=LOSSES, help="robust lets go of spikes")
     add("--sharpen", action=either, help="a second pass that restores the contrast of jumps")
+    add("--refine", action=either, help="mix TGV with linear filters and the data (default: unless --r)")
     add("--r", type=_r, help="the weight of TGV: a number, auto (default, from the noise) or tune")
     add("--s", type=_number, help="balance in (0, 1): small keeps jumps, large curvature")
     add("--tune", action="store_true", help="search for the best r and s; slower")

@@ -17,15 +17,21 @@ from .._problem.options import Options
 from .._problem.plan import Plan
 from .._problem.solution import Solution
 from .._tiles.dispatch import computed, denoise_array, is_lazy
+from .._tiles.tally import Tally
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
 from . import metadata
 from .dimensions import Dimensions, OnStack, coupled_dims, grid_and_point, shape_along
-from .record import record
+from .record import record, sources
 from .storage import FILLS, blockwise
 from .timeline import Placement, Timeline, timeline_along
 
-ARRAYS = ("weights", "mask", "start")  # the options that hold a value per sample
+ARRAYS = ("weights", "mask", "start", "noise")  # the options that may hold a value per sample
+
+
+def arrays_among(options: Mapping[str, Any]) -> list[str]:
+    """Those of `ARRAYS` that were given, but for a noise that is one number."""
+    return [role for role in ARRAYS if role in options and (role != "noise" or np.ndim(options[role]))]
 
 
 class Labelled:
@@ -49,7 +55,7 @@ class Labelled:
         self.dims, self.options = dims, {name: value for name, value in options.items() if value is not None}
         self._stored, self.array = array, metadata.decoded(array)
         self.rows = self.array.variable.to_base_variable().transpose(*dims.grid, *dims.point).data
-        self.names = {role: _name(self.options[role]) for role in ARRAYS if role in self.options}
+        self.names = {role: _name(self.options[role]) for role in arrays_among(self.options)}
         self.options["axes"] = tuple(map(dims.grid.index, dims.coupled))
         self.options["spacing"] = _spacing(self.options.get("spacing"), dims)
         scales = self.options.pop("scales", None)
@@ -124,15 +130,15 @@ class Labelled:
             if given.shape[axis] not in (1, grid[axis]):
                 raise ValueError(f"{role} of shape {given.shape} cannot be broadcast to the grid {grid}")
             if given.shape[axis] > 1:  # in a gap a weight meets no data, and a mask must leave it bridged
-                self.options[role] = placement.spread(given, np.nan if role == "start" else True)
+                self.options[role] = placement.spread(given, True if role in ("weights", "mask") else np.nan)
         if (uncut := placement.grid.mask()) is not None:
             self.options["mask"] = np.where(
                 placement.along(uncut, len(grid)), self.options.get("mask", True), False
             )
 
     def denoise(self) -> xr.DataArray:
-        values, plan, solution = denoise_array(self.values, self.manifold, self.options)
-        return self.result(values, plan, solution.outliers if solution else None)
+        values, plan, result = denoise_array(self.values, self.manifold, self.options)
+        return self.result(values, plan, Tally.of(result, self.parsed) if result else None)
 
     def solve(self) -> Solution:
         """The solution on the array's own rows, with the dimensions of the grid first."""
@@ -146,15 +152,15 @@ class Labelled:
         weights = self.placement.gather(solution.weights, np.zeros(rows.shape[: len(self.dims.grid)]))
         return dataclasses.replace(solution, u=u, y=tuple(y), weights=weights)
 
-    def result(self, values: Any, plan: Plan | None, outliers: int | None) -> xr.DataArray:
+    def result(self, values: Any, plan: Plan | None, tally: Tally | None) -> xr.DataArray:
         """The array with the denoised `values`, and with the record of the solve as far as that is known."""
         if self.placement:
             values = self.placement.gather(values, self.rows)
         values = xr.Variable((*self.dims.grid, *self.dims.point), values).transpose(*self.array.dims).data
         if set(FILLS) & set(self.array.attrs):  # these come back as they were
             values = blockwise(_with_fills, values.dtype, self._stored.data.astype(values.dtype), values)
-        extras = self.names | ({"time": self.placement.description} if self.placement else {})
-        facts = record(self.manifold, self.dims.coupled, self.parsed, plan, outliers, extras)
+        extras = sources(self.names) | ({"time": self.placement.description} if self.placement else {})
+        facts = record(self.manifold, self.dims.coupled, self.parsed, plan, tally, extras)
         return metadata.like(self.array, values, self.manifold, facts)
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
-from .dataarray import ARRAYS, Labelled
+from .dataarray import Labelled, arrays_among
 from .timeline import Timeline, is_time_name, timeline_of
 
 
@@ -29,7 +29,7 @@ class Columns:
             types = ", ".join(map(str, dict.fromkeys(frame.dtypes)))
             raise TypeError(f"the data must be numbers, not of type {types}; convert them with pd.to_numeric")
         self._point_shape = () if manifold is None else self._shape_of_points(look_up(manifold))
-        for role in set(ARRAYS) & set(self._options):
+        for role in arrays_among(self._options):
             self._options[role] = self._on_rows(role, self._options[role])
 
     def _find_times(self) -> Timeline | None:
@@ -78,7 +78,7 @@ class Columns:
         values, options = _numbers(self._frame.iloc[:, self._numeric[part]]), dict(self._options)
         is_batch = not self._point_shape and only is None and isinstance(self._data, pd.DataFrame)
         shape = values.shape[1:] if is_batch else self._point_shape
-        for role in set(ARRAYS) & set(options):
+        for role in arrays_among(options):
             given = options[role][:, part] if options[role].shape[1] > 1 else options[role]
             options[role] = given if is_batch else given.reshape(len(given), *shape * (role == "start"))
         if not {"axes", "dim"} & set(options):

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._estimation.samples import Samples
 from .._estimation.windows import Window, pick_windows
-from .._problem.front import as_array, solve_in_memory
+from .._problem.execute import Result
+from .._problem.front import as_array, solve_in_memory, with_noise_checked
 from .._problem.options import Options
 from .._problem.plan import Plan
-from .._problem.solution import Solution
 from ..manifolds import Manifold
 
 
@@ -22,18 +22,18 @@ def is_lazy(data: Any) -> bool:
 
 
 def computed(options: Mapping[str, Any]) -> dict[str, Any]:
-    """`options` for data in memory, whose weights, mask or start may yet be lazy."""
+    """`options` for data in memory, whose weights, mask, start or noise may yet be lazy."""
     lazy = {name: value for name, value in options.items() if is_lazy(value)}
     return {**options, **dict(zip(lazy, map(np.asanyarray, dask.compute(*lazy.values()))))}
 
 
 def denoise_array(
     data: Any, manifold: Manifold, options: Mapping[str, Any]
-) -> tuple[Any, Plan | None, Solution | None]:
-    """The result and, unless that is lazy, the plan and the solution behind it."""
+) -> tuple[Any, Plan | None, Result | None]:
+    """The denoised values and, unless they are lazy, the plan and the result behind them."""
     if not is_lazy(data):
         result, plan = solve_in_memory(data, manifold, computed(options))
-        return result.solution.u, plan, result.solution
+        return result.solution.u, plan, result
     from .lazy import denoise_lazily
     from .source import Source
 
@@ -45,10 +45,9 @@ def windows_of(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> tup
     if not is_lazy(data):
         data, options = as_array(data), computed(options)
         parsed = Options.parse(manifold.grid_shape(data.shape), **options)
-        samples = Samples.read(
-            data, manifold, options.get("weights"), options.get("mask"), nodata=parsed.nodata
-        )
-        return pick_windows(samples, parsed.coupled), parsed
+        weights, mask, noise = map(options.get, ("weights", "mask", "noise"))
+        samples = Samples.read(data, manifold, weights, mask, None, parsed.nodata, noise)
+        return with_noise_checked(pick_windows(samples, parsed.coupled), manifold, parsed), parsed
     from .source import Source
     from .survey import survey
 

@@ -25,7 +25,8 @@ from .halo import widest_halo
 from .layout import tile_shape, tile_sizes
 from .source import Source
 from .survey import survey
-from .tile import Shared, Tally, solve_tile
+from .tally import Tally
+from .tile import Shared, solve_tile
 
 _BYTES_PER_TILE = 40_000  # of dask's graph, measured on images with a chunk per tile
 
@@ -43,8 +44,13 @@ class Tallies:
     by_tile: dict[tuple[int, ...], Tally] = field(default_factory=dict)
 
     def total(self) -> Tally:
-        iterations, *counts = zip(Tally(), *self.by_tile.values())
-        return Tally(max(iterations), *map(sum, counts))
+        return Tally.total(self.by_tile.values())
+
+
+def tallies_in(tasks: Tasks) -> dict[str, Tallies]:
+    """Those in a graph, by the name of their tiles."""
+    values = (task.value for task in tasks.values() if isinstance(task, DataNode))
+    return {value.tiles: value for value in values if isinstance(value, Tallies)}
 
 
 def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:

@@ -1,4 +1,4 @@
-"""A lazy array with its weights, mask and options, checked as far as that needs no values."""
+"""A lazy array with its weights, mask, noise and options, checked as far as that needs no values."""
 
 from __future__ import annotations
 
@@ -13,23 +13,25 @@ from dask.task_spec import Task
 
 from .._grids.boxes import Box, broadcast_part, broadcast_shape, whole_box
 from .._problem.options import Options
+from .._units import check_noise
 from ..manifolds import Manifold
 from .graphs import Tasks, gather, with_fixed_keys
 
-ROLES = ("data", "weights", "mask", "start")
+ROLES = ("data", "weights", "mask", "start", "noise")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """Dask arrays, or None for those not given.
 
-    `weights` and `mask` have each of the grid's axes in its size or in 1, and `start` has the data's shape.
+    `weights`, `mask` and `noise` have each of the grid's axes in its size or in 1. `start` is like the data.
     """
 
     data: Any
     weights: Any
     mask: Any
     start: Any
+    noise: Any
     manifold: Manifold
     options: Options
 
@@ -41,9 +43,12 @@ class Source:
         grid = manifold.grid_shape(data.shape)
         options = Options.parse(grid, **given)
         weights, mask = (_per_sample(name, given.get(name), grid) for name in ("weights", "mask"))
+        if options.noise_is_given:  # the values of an array are checked in the survey
+            check_noise(options.noise or 0.0, manifold)
+        noise = _per_sample("noise", given.get("noise"), grid) if options.noise is None else None
         if (start := given.get("start")) is not None and (start := _lazy(start)).shape != data.shape:
             raise ValueError(f"start has the shape {start.shape}; it needs the data's, {data.shape}")
-        return cls(with_fixed_keys(data), weights, mask, start, manifold, options)
+        return cls(with_fixed_keys(data), weights, mask, start, noise, manifold, options)
 
     @property
     def grid(self) -> tuple[int, ...]:

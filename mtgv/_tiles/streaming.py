@@ -15,15 +15,16 @@ from typing import Any, NamedTuple
 
 import dask.threaded
 import numpy as np
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Task, TaskRef
 
 from .._grids.boxes import Box, chunk_boxes
 from .._machine import usable_cores
 from .._progress import progress_bar
 from .cluster import current_client
 from .graphs import Tasks, ancestors, tasks_of, with_fixed_keys
-from .lazy import Tallies
-from .tile import Solved, Tally
+from .lazy import tallies_in
+from .tally import Tally
+from .tile import Solved
 
 _BLOCKS_PER_THREAD = 32  # of a batch, at whose end some threads are idle
 
@@ -49,8 +50,7 @@ class BlockRunner:
     def __init__(self, arrays: Sequence[Any]) -> None:
         arrays = list(map(with_fixed_keys, arrays))
         self._tasks = tasks_of(*arrays)
-        values = (task.value for task in self._tasks.values() if isinstance(task, DataNode))
-        self._tallies = {value.tiles: value for value in values if isinstance(value, Tallies)}
+        self._tallies = tallies_in(self._tasks)
         self.blocks = [
             OutputBlock(number, box, key := (array.name, *index), self._tiles_of(key))
             for number, array in enumerate(arrays)

@@ -19,6 +19,7 @@ from dask.task_spec import Task, TaskRef
 from .._estimation.samples import Samples
 from .._estimation.windows import WINDOWS, Window, cell_shape, merge_windows, pick_windows, scramble
 from .._grids.boxes import Box, chunk_boxes
+from .._problem.front import with_noise_checked
 from .._problem.options import Options
 from ..manifolds import Manifold
 from .graphs import Tasks, as_delayed
@@ -31,6 +32,10 @@ _MERGED_AT_ONCE = 8
 
 def survey(source: Source, compute: Callable[[Delayed], Any] = Delayed.compute) -> list[Window]:
     """The array's windows. It is computed here and now, by `compute`."""
+    return with_noise_checked(_search(source, compute), source.manifold, source.options)
+
+
+def _search(source: Source, compute: Callable[[Delayed], Any]) -> list[Window]:
     if not source.data.size:
         return []
     grid = source.grid
@@ -67,7 +72,7 @@ def _best_of(source: Source, regions: Sequence[Box]) -> Delayed:
         pick = functools.partial(
             _pick, source.manifold, source.options, source.grid, tuple(part.start for part in box)
         )
-        graph[key] = Task(key, pick, *source.read(box, graph, ("data", "weights", "mask")))
+        graph[key] = Task(key, pick, *source.read(box, graph, ("data", "weights", "mask", "noise")))
     while len(keys) > _MERGED_AT_ONCE:
         groups = [keys[k : k + _MERGED_AT_ONCE] for k in range(0, len(keys), _MERGED_AT_ONCE)]
         keys = [(f"mtgv-merge-{token}", len(groups), number) for number in range(len(groups))]
@@ -85,8 +90,9 @@ def _pick(
     data: np.ndarray,
     weights: Any,
     mask: Any,
+    noise: Any,
 ) -> list[Window]:
-    samples = Samples.read(data, manifold, weights, mask, None, options.nodata)
+    samples = Samples.read(data, manifold, weights, mask, None, options.nodata, noise)
     return pick_windows(samples, options.coupled, grid, origin)
 
 

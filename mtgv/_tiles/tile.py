@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,20 +16,9 @@ from .._problem.solution import BadMeasurementWarning, warn_of_max_iter
 from ..manifolds import EMPTY, Manifold
 from .cluster import warn_from_task
 from .halo import halo_for
+from .tally import Tally
 
 UNFILLED = "inpaint cannot fill a hole that is wider than a tile with its halo; raise halo, or mask the hole"
-
-
-class Tally(NamedTuple):
-    """How tiles fared: the most iterations of any, and counts."""
-
-    iterations: int = 0
-    tiles: int = 0
-    unconverged: int = 0
-    inpainted: int = 0
-    bad: int = 0
-    unfilled: int = 0  # tiles that lie wholly inside a hole
-    outliers: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,28 +52,27 @@ class Shared:
 
 
 def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, *others: Any) -> Solved:
-    """Denoise the box `core`. The data and `others` (weights, mask, start) hold the box `given` around it."""
+    """Denoise the box `core`. The data and `others`, in the order of `ROLES`, hold the box `given`."""
     options = replace(shared.plan.options, workers=1, progress=False)  # dask's threads fill the cores
     inner = tuple(map(within, core, given))
     crop = with_halo(inner, halo_for(shared.plan), options.coupled, shape_of(given))
     centre = tuple(map(within, inner, crop))
-    data, (weights, mask, start) = data[crop], (_cropped(values, crop) for values in others)
-    samples = Samples.read(data, shared.manifold, weights, mask, start, options.nodata)
+    data, (weights, mask, start, noise) = data[crop], (_cropped(values, crop) for values in others)
+    samples = Samples.read(data, shared.manifold, weights, mask, start, options.nodata, noise)
     origin = [outer.start + part.start for outer, part in zip(given, crop)]
     result = execute(data, samples, replace(shared.plan, options=options), origin=origin, report=shared.check)
     solution = result.solution
-    inpainted, bad, outliers = (
-        int(np.count_nonzero(flags[centre])) for flags in (result.inpainted, result.bad, result.outliers)
-    )
+    tally = Tally.of(result, options, centre)
     place = ", ".join(f"{part.start}:{part.stop}" for part in core)
-    if bad:
+    if tally.bad:
         shared.warn_once(
-            f"{bad} samples of the tile [{place}], and maybe more in others, are bad measurements, such as "
-            "tensors that are not positive definite; they are inpainted wherever valid samples adjoin",
+            f"{tally.bad} samples of the tile [{place}], and maybe more in others, are bad "
+            "measurements, such as tensors that are not positive definite; they are inpainted wherever "
+            "valid samples adjoin",
             BadMeasurementWarning,
         )
     subject = f"the tile [{place}], and maybe others, "
-    unconverged = warn_of_max_iter(solution.stop, options, subject, shared.warn_once)
+    warn_of_max_iter(solution.stop, options, subject, shared.warn_once)
     is_part = any(given[axis] != core[axis] for axis in options.coupled)
     if (
         unfilled := options.inpaint
@@ -93,8 +81,7 @@ def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, *others:
         and EMPTY in samples.status[centre]
     ):
         shared.warn_once(f"the tile [{place}], and maybe others, has no data: {UNFILLED}", UserWarning)
-    tally = Tally(solution.iterations, 1, int(unconverged), inpainted, bad, int(unfilled), outliers)
-    return Solved(solution.u[centre].copy(), tally)
+    return Solved(solution.u[centre].copy(), tally._replace(unfilled=int(unfilled)))
 
 
 def _cropped(values: Any, crop: Box) -> Any:

@@ -24,6 +24,7 @@ def test_a_real_process_reports_on_standard_error(folder):
     np.testing.assert_array_equal(np.load("out.npy"), solution.u)
     assert not run.stdout
     assert f"r = {solution.r:.3g} (auto), s = {solution.s:.3g}" in run.stderr
+    assert f"noise: {solution.noise:.3g} rad" in run.stderr
     assert f"{solution.iterations} iterations, converged; 0 samples inpainted" in run.stderr
 
 

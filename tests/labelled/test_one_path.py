@@ -35,6 +35,7 @@ def stations():
         (image, {"strength": 2, "nodata": 0, "loss": "robust"}, "--strength 2 --nodata 0 --loss robust"),
         (image, {"adapt": False, "sharpen": True, "spacing": (2, 1)}, "--no-adapt --sharpen --spacing 2,1"),
         (image, {"r": "tune", "sharpen": False}, "--r tune --no-sharpen"),
+        (image, {"noise": 0.25, "refine": False}, "--noise 0.25 --no-refine"),
         (stations, {}, ""),
         (stations, {"r": 0.1, "adapt": True, "dim": "time"}, "--r 0.1 --adapt --dim time"),
     ],
@@ -46,7 +47,7 @@ def test_results_and_attributes_are_identical(make, options, flags, tmp_path):
     xr.testing.assert_identical(array.mtgv.denoise(**options), result)
     assert main(["denoise", str(tmp_path / "in.nc"), str(tmp_path / "out.nc"), *flags.split()]) == 0
     xr.testing.assert_identical(xr.load_dataarray(tmp_path / "out.nc"), result)
-    recorded = {name: value for name, value in options.items() if name not in ("spacing", "r")}
+    recorded = {name: value for name, value in options.items() if name not in ("spacing", "r", "noise")}
     assert {name: result.attrs[f"mtgv_{name}"] for name in recorded} == recorded
 
 

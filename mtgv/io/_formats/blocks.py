@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._grids.boxes import Box, doubled, whole_box
+from ..._labelled.record import as_attributes
 from .document import Output, Request
 
 Window = Box
@@ -76,3 +77,14 @@ def write_blocks(array: Any, write: Callable[[Window, np.ndarray], None], output
     from ..._tiles.streaming import BlockRunner
 
     BlockRunner([array]).run(lambda block, values, _: write(block.window, values), progress=output.progress)
+
+
+def moves_of(array: Any) -> dict[str, Any]:
+    """The attributes that say how far a streamed result has moved. They are known once it is written."""
+    if not hasattr(array, "dask"):
+        return {}
+    from ..._tiles.graphs import tasks_of, with_fixed_keys
+    from ..._tiles.lazy import tallies_in
+
+    found = list(tallies_in(tasks_of(with_fixed_keys(array))).values())
+    return as_attributes(found[0].total().moves(found[0].shared.manifold)) if len(found) == 1 else {}

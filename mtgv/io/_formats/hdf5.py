@@ -22,7 +22,7 @@ from ..._extras import require
 from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES
 from . import remote
-from .blocks import Window, write_blocks
+from .blocks import Window, moves_of, write_blocks
 from .calms import SPEED
 from .cf import CFDocument
 from .disk import writing
@@ -259,4 +259,4 @@ def _fill(stored: Any, variable: xr.Variable, output: Output) -> None:
         statistics.add(block)
 
     write_blocks(variable.data, write, output)
-    stored.attrs.update(statistics.attributes())
+    stored.attrs.update(statistics.attributes() | moves_of(variable.data))

@@ -19,7 +19,7 @@ from ..._extras import require
 from ..._labelled.metadata import record_in
 from ..._machine import require_memory
 from . import remote
-from .blocks import Window, storage_chunks, write_blocks
+from .blocks import Window, moves_of, storage_chunks, write_blocks
 from .calms import SPEED
 from .cf import UNDECODED, CFDocument
 from .disk import writing
@@ -212,8 +212,8 @@ def _fill(stored: Any, variable: xr.Variable, output: Output) -> None:
                 stored[window] = block
             statistics.add(block)
 
-        write_blocks(_in_blocks(variable), write, output)
-        stored.setncatts(statistics.attributes())
+        write_blocks(blocks := _in_blocks(variable), write, output)
+        stored.setncatts(statistics.attributes() | moves_of(blocks))
 
 
 def _in_blocks(variable: xr.Variable) -> Any:

@@ -96,9 +96,7 @@ class RasterDocument(Document):
         if isinstance(self._raw, raw.RawFile) and self._keeps_layout(output.final):
             self._raw.write(bands, records, output, with_mask)
         else:
-            raster_writer.write(
-                self._dataset, np.stack(bands), storages, records, output, with_mask, self._order
-            )
+            raster_writer.write(self._dataset, bands, storages, records, output, with_mask, self._order)
 
     def write_other(self, layer: Any, amplitude: Any, title: str, output: Output) -> None:
         """Write a float32 image of another quantity on this grid, as this raster's processor would."""

@@ -14,7 +14,7 @@ import numpy as np
 from ..._extras import require
 from ..._labelled.storage import Storage
 from . import raw
-from .blocks import Window, write_blocks
+from .blocks import Window, moves_of, write_blocks
 from .disk import full_disk, writing
 from .document import Output
 from .gdal import Dataset, open_raster, rasterio, window_of
@@ -45,14 +45,14 @@ def check(dataset: Dataset, target: Path, dtype: np.dtype) -> None:
 
 def write(
     dataset: Dataset,
-    layers: Any,
+    bands: Sequence[Any],
     storages: Sequence[Storage],
     records: Mapping[int, dict],
     output: Output,
     with_mask: bool,
     order: str | None,
 ) -> None:
-    """Write `layers`, a NumPy or dask array of (band, y, x), with `records` as tags of their bands.
+    """Write `bands`, which are NumPy or dask arrays, with `records` as their tags.
 
     An ENVI file gets the byte `order`, if one is given.
     """
@@ -63,7 +63,12 @@ def write(
             for _, window in source.block_windows(1):
                 raster.write_mask(source.read_masks(1, window=window), window=window)
 
-    _write(dataset, layers, {}, describe, output, order)
+    def conclude(raster: Any) -> None:
+        for band in records:
+            if moves := moves_of(bands[band - 1]):
+                raster.update_tags(band, **moves)
+
+    _write(dataset, np.stack(bands), {}, describe, output, order, conclude)
 
 
 def write_other(dataset: Dataset, layers: Any, title: str, output: Output, order: str | None = None) -> None:
@@ -84,6 +89,7 @@ def _write(
     describe: Callable[[Any, Any], None],
     output: Output,
     order: str | None,
+    conclude: Callable[[Any], None] = lambda raster: None,
 ) -> None:
     with open_raster(dataset) as source, writing(output.path):
         profile = {**_profile(source, output.final, layers, bool(changes)), **changes}
@@ -101,6 +107,7 @@ def _write(
                 raster.rpcs = source.rpcs
             describe(source, raster)
             write_blocks(layers, write_block, output)
+            conclude(raster)
             if source.overviews(1) and profile["driver"] == "GTiff":
                 # An average of angles is wrong wherever they wrap.
                 raster.build_overviews(source.overviews(1), rasterio().enums.Resampling.nearest)

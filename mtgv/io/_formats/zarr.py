@@ -133,7 +133,7 @@ class ZarrDocument(CFDocument):
                     zarr.create_array(store_at(location / name), **arguments[name])
                 consolidate(location, self._consolidated, self._format)
 
-        return Draft(self._format, denoised, create, copies, notes)
+        return Draft(self._format, denoised, create, copies, notes, self._consolidated)
 
 
 def _variable(array: Any, store: Location, sizes: dict[str, int]) -> xr.Variable:

@@ -37,6 +37,7 @@ class Draft:
     create: Callable[[Location], None]
     copies: Sequence[tuple[Location, str]] = ()  # files of IN, and their names in the store
     notes: Sequence[str] = ()
+    consolidated: Sequence[str] = ("",)  # the groups that sum up the metadata below them
 
 
 def draft_of(groups: Mapping[str, xr.Dataset], zarr_format: Any = 3) -> Draft:

@@ -1,4 +1,4 @@
-"""Weights and masks: finding them, and making sure that they lie on the data's grid."""
+"""Weights, masks and maps of the noise: finding them, and making sure that they lie on the data's grid."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _LARGEST_SHIFT = 0.1  # of a sample; coordinates in single precision are off by 
 
 
 class Companion:
-    """What `--weights` or `--mask` names: a file, FILE:VARIABLE, a variable of IN, or in Python an array."""
+    """What `--weights`, `--mask` or `--noise` names: a file, FILE:VARIABLE, a variable of IN, or an array."""
 
     def __init__(self, role: str, given: Any, request: Request) -> None:
         self.files: list[Location] = []

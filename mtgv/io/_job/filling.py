@@ -23,11 +23,11 @@ from ..._grids.boxes import ends
 from ..._tiles.cluster import current_client, map_tasks
 from ..._tiles.graphs import regroup
 from ..._tiles.streaming import BlockRunner, OutputBlock
-from ..._tiles.tile import Tally
-from .._formats.blocks import storage_chunks
+from ..._tiles.tally import Tally
+from .._formats.blocks import moves_of, storage_chunks
 from .._formats.locations import Location, copy, files_in, for_each, remove_files
 from .._formats.zarr_store import store_at
-from .._formats.zarr_writing import METADATA_FILES, Draft
+from .._formats.zarr_writing import METADATA_FILES, Draft, consolidate, quiet
 from .record import Entry, Record
 
 _FILES_PER_TASK = 64
@@ -45,7 +45,7 @@ def fill_store(draft: Draft, store: Location, record: Record, progress: bool) ->
 class _Filling:
     def __init__(self, draft: Draft, store: Location, record: Record) -> None:
         self._store, self._record, self._paths = store, record, list(draft.variables)
-        self._notes = list(draft.notes)
+        self._draft, self._notes = draft, list(draft.notes)
         self._client = self._cluster_that_can_write()
         self._frame = self._write_frame(draft)
         self._arrays = [
@@ -77,7 +77,16 @@ class _Filling:
             raise OSError(
                 f"{lost} blocks do not read back from {self._store} as they were written, twice over"
             )
+        self._note_moves()
         return self._notes
+
+    def _note_moves(self) -> None:
+        moves = [moves_of(variable.data) for variable in self._draft.variables.values()]
+        if any(moves):
+            with quiet():
+                for array, attributes in itertools.compress(zip(self._arrays, moves), moves):
+                    array.attrs.put({**array.attrs, **attributes})
+                consolidate(self._store, self._draft.consolidated, self._draft.zarr_format)
 
     def _cluster_that_can_write(self) -> Any:
         """The client, if there is one and all its workers see the staging folder."""

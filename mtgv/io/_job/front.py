@@ -7,12 +7,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from ... import manifolds
 from ..._labelled.metadata import implied_manifold
 from ..._problem.options import OPTION_NAMES
+from ..._units import QUANTITY
 from .._formats.credentials import hiding_credentials
 from .._formats.document import Request
 from .._formats.locations import Url, is_url, locate
@@ -99,6 +101,7 @@ def denoise_file(
     weights: PathLike | ArrayLike | None = None,
     mask: PathLike | ArrayLike | None = None,
     start: PathLike | ArrayLike | None = None,
+    noise: PathLike | ArrayLike | None = None,
     r: float | Literal["auto", "tune"] | None = "auto",
     tune: bool = False,
     strength: float | None = 1.0,
@@ -106,6 +109,7 @@ def denoise_file(
     adapt: bool | None = None,
     loss: Literal["quadratic", "robust"] | None = None,
     sharpen: bool | None = None,
+    refine: bool | None = None,
     alpha1: float | None = None,
     alpha0: float | None = None,
     model: str | None = "tgv",
@@ -160,7 +164,10 @@ def denoise_file(
         A file on the same grid, ``"FILE:VARIABLE"``, or the name of a variable of `source`.
     start : path or array, optional
         What to start from: a file like `source`, such as an earlier result.
-    r, strength, s, adapt, loss, sharpen, alpha1, alpha0, model, p, nodata, inpaint, spacing, scales
+    noise : float, str, path, URL or array, optional
+        As for `mtgv.denoise`: a number, an angle such as ``"3deg"`` or ``"0.05rad"``, or a level for each
+        sample, given like `weights`.
+    r, strength, s, adapt, loss, sharpen, refine, alpha1, alpha0, model, p, nodata, inpaint, spacing, scales
         The objective, as for `mtgv.denoise`.
     tune : bool, default False
         The same as ``r="tune"``.
@@ -215,9 +222,10 @@ def denoise_file(
     for name in (name for name in ("start", "maps", "bval", "bvec") if is_url(options.get(name))):
         raise ValueError(f"--{name} must name a file on this machine, not a URL")
     places = [locate(each, storage_options) for each in (source, target)]
+    arrays = {"weights": weights, "mask": mask, "noise": options.pop("noise") if _is_map(noise) else None}
     companions = {
         role: locate(value, storage_options) if is_url(value) else value  # type: ignore[arg-type]
-        for role, value in (("weights", weights), ("mask", mask))
+        for role, value in arrays.items()
         if value is not None
     }
     with hiding_credentials(_secrets(*places, *companions.values())):
@@ -241,6 +249,13 @@ def _given(arguments: Mapping[str, Any], but: Sequence[str]) -> dict[str, Any]:
     """A function's keywords, and those in its `format_options`, that are not None."""
     keywords = {**arguments, **arguments["format_options"], "format_options": None}
     return {name: value for name, value in keywords.items() if value is not None and name not in but}
+
+
+def _is_map(noise: Any) -> bool:
+    """Whether `noise` names or holds a level per sample."""
+    if isinstance(noise, str):
+        return not QUANTITY.fullmatch(noise)
+    return isinstance(noise, os.PathLike) or np.ndim(noise) > 0
 
 
 def _secrets(*places: Any) -> set[str]:

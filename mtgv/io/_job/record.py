@@ -4,8 +4,9 @@ The first line of resume.jsonl says what the job is (see `resuming`). Each furth
 written, with its checksum and the tallies of its tiles. An object store cannot append, so there these lines
 go into files resume-*.jsonl.
 
-Format 1 is that of mtgv 0.1.0. Format 2 adds the plans to the first line, and to every line a checksum of
-its own. A reader goes by this number, never by the version of mtgv.
+Format 1 is that of mtgv 0.1.0. Format 2, of 0.2.0, adds the plans to the first line, and to every line a
+checksum of its own. Format 3 has the public choices in the place of the plans, and longer tallies. A reader
+goes by this number, never by the version of mtgv.
 """
 
 from __future__ import annotations
@@ -21,14 +22,14 @@ from typing import Any, NamedTuple
 
 from .._formats.locations import Location, for_each, names_in, remove_files
 
-FORMAT = 2
+FORMAT = 3
 RECORD_FILE = "resume.jsonl"
 _SAVING_SHARE = 0.2  # the most of a job's time that goes into saving lines to an object store
 
 
 class Entry(NamedTuple):
     checksum: int
-    tallies: Sequence[Sequence[int]]
+    tallies: Sequence[Sequence[Any]]
 
 
 class Record:
@@ -99,7 +100,7 @@ class Record:
 
 
 def is_sound(line: Mapping[str, Any]) -> bool:
-    """Whether a line of format 2 has the checksum that it was written with."""
+    """Whether a line has the checksum that it was written with."""
     return line.get("check") == _check({key: value for key, value in line.items() if key != "check"})
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..._labelled.record import mixture
+
 
 @dataclasses.dataclass(frozen=True)
 class Report:
@@ -19,9 +21,11 @@ class Report:
     variables : dict
         For the name of each denoised variable, a dict with ``manifold``, ``shape`` (of the grid), ``dim``,
         what was given or chosen (``model``, ``r``, ``s``, ``p``, ``alpha1``, ``alpha0``, ``strength``,
-        ``adapt``, ``loss``, ``sharpen``), ``findings`` in plain words, ``outliers``, ``iterations``,
-        ``converged`` and ``inpainted``. An image of phase in memory has its ``residues`` before and after.
-        Data that were streamed have ``tiles``, and ``iterations`` is the most of any tile.
+        ``adapt``, ``loss``, ``sharpen``, ``refine``), ``findings`` in plain words, ``outliers``,
+        ``shares``, ``iterations``, ``converged``, ``stop`` and ``inpainted``. The ``noise``, if one was used,
+        and how far the samples moved (``moved_rms``, ``moved_max``) are distances; for a layout in degrees
+        each has a twin such as ``noise_degrees``. An image of phase in memory has its ``residues`` before
+        and after. Data that were streamed have ``tiles``, and ``iterations`` is the most of any tile.
     notes : tuple of str
         Choices that were made in reading and writing.
     seconds : float
@@ -55,7 +59,9 @@ def _describe(name: str, facts: Mapping[str, Any]) -> list[str]:
     details = [
         *(f"found: {finding}" for finding in facts.get("findings", ())),
         _choices(facts),
+        *_effect(facts),
         _effort(facts),
+        f"stopped: {facts['stop']}" if "stop" in facts and not facts["converged"] else "",
     ]
     if any(facts.get("residues", ())):
         details.append("residues: {} before, {} after".format(*facts["residues"]))
@@ -84,6 +90,26 @@ def _choices(facts: Mapping[str, Any]) -> str:
         if facts.get(key):
             parts.append(f"{key} " + " : ".join(f"{number:.3g}" for number in facts[key]))
     return ", ".join(parts)
+
+
+def _effect(facts: Mapping[str, Any]) -> list[str]:
+    def length(name: str) -> str:
+        if f"{name}_degrees" in facts:
+            return f"{facts[f'{name}_degrees']:.3g} deg ({facts[name]:.3g} rad)"
+        unit = facts.get("distance_unit", "times the scales" if facts.get("scales") else "")
+        return f"{facts[name]:.3g} {unit}".strip()
+
+    lines = []
+    if "noise" in facts:
+        source = f", typical of {facts['noise_from']}" if "noise_from" in facts else ""
+        lines.append(f"noise: {length('noise')}{source}")
+    if facts.get("refine") and "shares" in facts:
+        lines.append(f"mixed: {mixture(facts['shares'])}")
+    if "moved_rms" in facts:
+        lines.append(f"moved: {length('moved_rms')} root mean square, {length('moved_max')} at most")
+        if "moved_tiles" in facts:
+            lines[-1] += f"; known of {facts['moved_tiles']} of the {facts['tiles']} tiles"
+    return lines
 
 
 def _effort(facts: Mapping[str, Any]) -> str:

@@ -1,8 +1,15 @@
 """Whether a run is the same job as an interrupted one, and how it takes over that one's choices.
 
-A job is its input files, what its user asked, and the plans that mtgv settled for it. The first two must not
-change. The plans are taken from the record, so another version of mtgv, whose defaults and estimates may
-differ, finishes the objective that the job began with.
+A job is its input files and what its user asked, which must not change, and what mtgv chose for it. Another
+version of mtgv may choose otherwise. A job that did not adapt, or was given its r, takes the choices from its
+record, and so keeps its objective. The plan of any other is more than a record can hold, and is settled
+again; if the choices then differ, the finished blocks are kept, and the user is told.
+
+The record's first line holds, by the name of each field:
+
+parameters  what the user asked (`Task.parameters`); "given" lists the `_DEFAULTS` that were not left to mtgv
+choices     r, the `_CHOSEN` options, the scales of a product, and for comparison the noise and the shares
+data        the `_OF_THE_DATA`, which decide which measurements are bad, the solver's steps and the halo
 """
 
 from __future__ import annotations
@@ -11,8 +18,8 @@ import dataclasses
 import functools
 import hashlib
 import json
+import math
 import os
-import typing
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -30,10 +37,13 @@ from .record import FORMAT, Record, is_sound
 from .staging import staging_folder
 from .task import Task
 
-_OF_THIS_RUN = ("workers", "progress")  # options that do not affect the result
-_DEFAULTS = {"r", "s", "p", "tol", "max_iter", "adapt", "loss", "sharpen"}  # which a version may change
-# What a job of format 1 did, in the options that it did not have yet.
-_FORMAT_1 = {
+_CHOSEN = ("s", "p", "model", "loss", "sharpen", "adapt", "refine", "tol", "max_iter")
+_OF_THE_DATA = ("flatness", "slope", "roughness", "weight")
+_DEFAULTS = {"r", *_CHOSEN} - {"model"}  # which a version may change
+_SAME_CHOICE = 1e-3  # the relative difference that rounding on another machine may make
+# What jobs of the older formats did, in the options that they did not have yet.
+_FORMAT_2 = {"refine": False, "noise": None}
+_FORMAT_1 = _FORMAT_2 | {
     "adapt": False,
     "strength": 1,
     "loss": "quadratic",
@@ -92,17 +102,8 @@ class Resumption:
             self._refuse(differences)
 
     def amendment(self, task: Task) -> Callable[[Plan], Plan]:
-        """What turns the plan that this run settles for `task` into the recorded one."""
-        if self._then is None:
-            return lambda plan: plan
-        if not self.is_format_1:
-            return functools.partial(self._recorded_plan, self._then["plans"][task.field.name])
-        asked = self._then["parameters"][task.field.name]
-        self.notes.append(
-            f"{task.field.name} is finished as it was begun: with r = {asked['r']:.3g}, not adapted"
-        )
-        options = {name: asked[name] for name in ("s", "tol", "max_iter")}
-        return functools.partial(self._recorded_plan, {"r": asked["r"], "options": options})
+        """What turns the plan that this run settles for `task` into the one that finishes the job."""
+        return functools.partial(self._amended, task) if self._then else lambda plan: plan
 
     def open_record(self, tasks: Sequence[Task], zarr_format: int) -> Record:
         """Continue the record or begin one. Results that were solved in memory are written whole, without."""
@@ -121,8 +122,11 @@ class Resumption:
                 **self._now,
                 "given": self._given,
             }
-            header["choices"] = {task.field.name: task.plan.choices() for task in tasks}  # for people to read
-            header["plans"] = {task.field.name: task.plan for task in tasks}
+            plans = {task.field.name: task.plan for task in tasks}
+            header["choices"] = {name: _choices(plan) for name, plan in plans.items()}
+            header["data"] = {
+                name: {k: getattr(plan, k) for k in _OF_THE_DATA} for name, plan in plans.items()
+            }
             self.record.begin(_as_json(header))
         return self.record
 
@@ -135,9 +139,9 @@ class Resumption:
         header = self.record.header() if self._resume else None
         if header is None:
             return None
-        if header["format"] not in (1, FORMAT):
+        if header["format"] not in range(1, FORMAT + 1):
             self._refuse(f"its record has the format {header['format']}, and this mtgv reads 1 to {FORMAT}")
-        if not (is_sound(header) if header["format"] == FORMAT or "check" in header else _is_whole(header)):
+        if not (is_sound(header) if header["format"] > 1 or "check" in header else _is_whole(header)):
             self._refuse(f"its record, of format {header['format']}, is damaged")
         return header
 
@@ -149,28 +153,53 @@ class Resumption:
             return
         pairs = [(then, {name: self._now[name] for name in settings})]
         for name, asked in fields_then.items():
-            asked = _FORMAT_1 | asked if self.is_format_1 else asked
+            asked = (_FORMAT_1 if self.is_format_1 else _FORMAT_2) | asked
             pairs.append(
                 (asked, {k: v for k, v in fields_now[name].items() if k not in self._settled(asked)})
             )
         found = (f"{k} was {a[k]} and is {b[k]}" for a, b in pairs for k in b if k in a and a[k] != b[k])
-        yield from dict.fromkeys(found)
+        yield from dict.fromkeys(found) or self._newly_open_or_given(then)
+
+    def _newly_open_or_given(self, then: Mapping[str, Any]) -> Iterator[str]:
+        """An option that is left open may be chosen otherwise than its default value says."""
+        changed = {*self._given} ^ {*then.get("given", self._given)}
+        for name in sorted(changed & {"s", "p", "loss", "sharpen", "tol"}):
+            yield f"{name} was " + (
+                "left open and is given" if name in self._given else "given and is left open"
+            )
 
     def _settled(self, asked: Mapping[str, Any]) -> set[str]:
         """The parameters that mtgv chose in both runs, for which the record's values hold."""
         assert self._then is not None
         if not self.is_format_1:
-            both = {*self._given, *self._then["given"]}
-            return (_DEFAULTS - both) | ({"left_open"} if self._given == self._then["given"] else set())
+            return _DEFAULTS - {*self._given, *self._then["given"]}
         chosen = {"r", "max_iter", *["tol"] * asked["default_tol"]} - set(self._given)
         return chosen | ({"r", "s"} if self._is_tuned else set())
 
-    def _recorded_plan(self, recorded: Mapping[str, Any], plan: Plan) -> Plan:
-        options = {key: value for key, value in recorded["options"].items() if key not in _OF_THIS_RUN}
-        try:
-            return _overlaid(plan, {**recorded, "options": options}, Plan)
-        except TypeError:
-            self._refuse("this version of mtgv cannot follow the choices in its record")
+    def _amended(self, task: Task, plan: Plan) -> Plan:
+        then, name = self._then, task.field.name
+        assert then is not None
+        asked = then["parameters"][name]
+        if self.is_format_1:
+            self.notes.append(f"{name} is finished as it was begun: with r = {asked['r']:.3g}, not adapted")
+            return _following(plan, {key: asked[key] for key in ("r", "s", "tol", "max_iter")})
+        choices = {key: asked[key] for key in ("tol", "max_iter")} | then["choices"][name]
+        if not asked["adapt"]:
+            data = then["plans" if then["format"] == 2 else "data"][name]
+            return dataclasses.replace(_following(plan, choices), **{key: data[key] for key in _OF_THE_DATA})
+        if asked["r"] is not None:
+            plan = _following(plan, choices)
+        if then["format"] == 2 or not _agree(choices, _as_json(_choices(plan))):
+            rest = "today's default" if asked["r"] is None else "the same r, but today's adaptation"
+            begun = (
+                f"begun by mtgv {then['mtgv version']} with other automatic choices, and finished with {rest}"
+            )
+            task.attributes["mtgv_resumed"] = begun
+            self.notes.append(
+                f"{name} was {begun}, so seams may show between blocks; to start afresh, run the command "
+                "again with --overwrite in the place of --resume"
+            )
+        return plan
 
     def _identities(self) -> list[dict[str, str]]:
         return [_identity(path, _files_of(path)) for path in self._inputs]
@@ -193,6 +222,30 @@ class Resumption:
             f"the interrupted run for {self._target} cannot be resumed: {cause}. Repeat its command, or "
             "leave out --resume to start afresh"
         )
+
+
+def _choices(plan: Plan) -> dict[str, Any]:
+    options = {name: getattr(plan.options, name) for name in _CHOSEN}
+    noise = None if math.isnan(plan.noise_level) else plan.noise_level
+    return {"r": plan.r, **options, "scales": plan.scales, "noise": noise, "shares": plan.shares}
+
+
+def _following(plan: Plan, choices: Mapping[str, Any]) -> Plan:
+    options = dataclasses.replace(plan.options, **{name: choices[name] for name in choices.keys() & _CHOSEN})
+    scales = tuple(choices["scales"]) if choices.get("scales") else plan.scales
+    return dataclasses.replace(plan, options=options, r=choices["r"], scales=scales)
+
+
+def _agree(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether recorded choices are those of now, but for rounding."""
+
+    def is_same(a: Any, b: Any) -> bool:
+        if isinstance(a, dict):  # shares, which add up to 1
+            return all(abs(a.get(name, 0) - b.get(name, 0)) <= _SAME_CHOICE for name in {*a, *b})
+        are_numbers = isinstance(a, float | list) and isinstance(b, float | list)
+        return bool(np.allclose(a, b, rtol=_SAME_CHOICE, atol=0) if are_numbers else a == b)
+
+    return all(is_same(then[name], now[name]) for name in then.keys() & now.keys())
 
 
 def _is_whole(header: Mapping[str, Any]) -> bool:
@@ -227,22 +280,6 @@ def _identity(path: Location, files: Mapping[str, Any]) -> dict[str, str]:
 
 def _as_json(value: Any) -> Any:
     def plain(other: Any) -> Any:
-        if dataclasses.is_dataclass(other):
-            return {field.name: getattr(other, field.name) for field in dataclasses.fields(other)}
         return other.tolist() if isinstance(other, np.ndarray | np.generic) else repr(other)
 
     return json.loads(json.dumps(value, default=plain))
-
-
-def _overlaid(fresh: Any, saved: Any, hint: Any = None) -> Any:
-    """`fresh`, of the type `hint`, with the values that `_as_json` has `saved`. Its other fields stay."""
-    if isinstance(saved, list):
-        return tuple(_overlaid(None, item) for item in saved)
-    if not isinstance(saved, dict):
-        return saved
-    kind: Any = next(filter(dataclasses.is_dataclass, (hint, *typing.get_args(hint))), None)
-    hints = typing.get_type_hints(kind)
-    known = {
-        name: _overlaid(getattr(fresh, name, None), saved[name], hints[name]) for name in saved.keys() & hints
-    }
-    return kind(**known) if fresh is None else dataclasses.replace(fresh, **known)

@@ -1,6 +1,6 @@
 """The way of a file through the job, which is the same for every format.
 
-1. Open IN as a `Document` with `Field`s, and the weights and the mask as `Companion`s.
+1. Open IN as a `Document` with `Field`s, and the weights, the mask and a map of the noise as `Companion`s.
 2. Make a `Task` of each field. By now every mistake that needs no solve has been refused.
 3. Claim a staging folder beside each output (`staging`).
 4. Denoise. A field in memory is solved at once; a large one only gets its plan, and stays lazy.
@@ -47,7 +47,7 @@ class Job:
     given: Format  # that of `source`
     request: Request  # what to read
     options: Mapping[str, Any]  # those of `mtgv.denoise`
-    companions: Mapping[str, Any]  # the weights and the mask, as they were named
+    companions: Mapping[str, Any]  # the weights, the mask and a map of the noise, as they were named
     plot: Any
     coherence: Any
 

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ... import dti
-from ..._labelled.record import UNEVEN_SPACING
+from ..._labelled.record import UNEVEN_SPACING, sources
 from ..._problem.plan import Plan
 from .._formats.document import Document, Field, Request
 from .._formats.nifti import ScanField
@@ -58,10 +58,11 @@ class ScanTask(Task):
         }
         facts |= {
             name: getattr(options, name)
-            for name in ("model", "s", "p", "strength", "adapt", "loss", "sharpen")
+            for name in ("model", "s", "p", "strength", "adapt", "loss", "sharpen", "refine")
         }
         facts |= {
-            name: getattr(denoised, name) for name in ("findings", "iterations", "converged", "inpainted")
+            name: getattr(denoised, name)
+            for name in ("findings", "iterations", "converged", "stop", "inpainted")
         }
         if options.r is not None:
             facts |= {"r": options.r, **dict(zip(("alpha1", "alpha0"), options.weights_for(options.r)))}
@@ -69,4 +70,4 @@ class ScanTask(Task):
             facts["chosen"] = "tuned"
         if max(options.spacing) > UNEVEN_SPACING:
             facts["spacing"] = options.spacing
-        return facts | self._sources
+        return facts | sources(self._sources)

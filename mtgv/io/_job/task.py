@@ -18,11 +18,14 @@ from ..._extras import require
 from ..._labelled import metadata
 from ..._labelled.dataarray import ARRAYS, Labelled
 from ..._labelled.dimensions import Dimensions, coupled_dims, grid_and_point
-from ..._labelled.record import UNEVEN_SPACING
+from ..._labelled.record import UNEVEN_SPACING, noise_facts, sources
 from ..._problem.plan import Plan
 from ..._problem.settling import settle
-from ..._problem.solution import ConvergenceWarning, warn, warn_of_bad
+from ..._problem.solution import warn, warn_of_bad, warn_of_max_iter
+from ..._solvers import Stop
 from ..._tiles.dispatch import denoise_array, is_lazy, windows_of
+from ..._tiles.tally import Tally
+from ..._units import parsed_noise
 from ...manifolds import DATA, Circle, Manifold
 from ...manifolds import manifold as look_up
 from .._formats.document import Document, Field, Request
@@ -33,7 +36,11 @@ from .swath import outside_swath
 if TYPE_CHECKING:
     from ..._tiles.lazy import Tallies
 
-_OUTCOME = ("iterations", "converged", "inpainted", "outliers")
+# The options by which a job is recognised. They are stored in its record, so their names stay.
+_ASKED = (
+    *("r", "s", "alphas", "model", "p", "inpaint", "axes", "spacing", "solver", "tol", "max_iter", "halo"),
+    *("adapt", "tune", "strength", "loss", "sharpen", "refine", "noise", "nodata"),
+)
 _GENERAL_ADVICE = (
     "give --manifold: circle for radians, circle:degrees, sphere or axis for directions, "
     "spd for tensors, rotation, pose, or euclidean for plain numbers"
@@ -57,7 +64,9 @@ class Task:
     ) -> None:
         self.field, self._side = field, request.chunks
         self._tallies: Tallies | None = None
+        self._tally: Tally | None = None  # of a solve in memory
         self._outcome: dict[str, Any] = {}
+        self.attributes: dict[str, str] = {}  # of the result, beside the record of its solve
         manifold, is_implied = _manifold(document, field, request)
         dims = _dimensions(field, manifold, request)
         self.grid, self.coupled = dims.grid, dims.coupled
@@ -66,6 +75,8 @@ class Task:
         options = dict(options)
         for role, companion in companions.items():
             options[role] = companion.on_grid(document, field, self.grid, self.coupled).data
+        if isinstance(options.get("noise"), str):
+            options["noise"] = parsed_noise(options["noise"], manifold)
         if field.mask is not None:
             options["mask"] = np.where(field.mask, options.get("mask", True), False)
         mask, notes = outside_swath(self.before, manifold, self.coupled, options)
@@ -95,10 +106,12 @@ class Task:
             self.plan = amend(settle(*windows_of(*problem)))
             values = self._in_tiles()
         else:
-            values, plan, solution = denoise_array(*problem)
-            assert plan is not None
-            self.plan, self._outcome = plan, {key: getattr(solution, key) for key in _OUTCOME}
-        result = labelled.result(values, self.plan, self._outcome.get("outliers"))
+            values, plan, solved = denoise_array(*problem)
+            assert plan is not None and solved is not None
+            self.plan, self._tally = plan, Tally.of(solved, plan.options)
+            self._outcome = {"converged": solved.solution.converged, "stop": solved.solution.stop}
+        result = labelled.result(values, self.plan, self._tally)
+        result.attrs.update(self.attributes)
         self.after = result.transpose(*self.before.dims)
         return result
 
@@ -114,32 +127,38 @@ class Task:
 
     def parameters(self) -> dict[str, Any]:
         """All that the user asked and that affects the result, as JSON can hold it."""
-        asked = {**vars(self.labelled.parsed), "manifold": self.manifold}
+        asked = dict.fromkeys(ARRAYS) | {name: getattr(self.labelled.parsed, name) for name in _ASKED}
+        asked |= {"manifold": self.manifold, **self._sources}
         for role in ARRAYS:
-            asked[role] = self._sources.get(role)
             # The fingerprint of the input tells files apart; an array given in Python has to show its values.
             if asked[role] == "an array":
                 asked[role] = f"an array with the hash {dask.base.tokenize(self.labelled.row_arrays[role])}"
-        del asked["workers"], asked["progress"]
         return {key: list(value) if isinstance(value, tuple) else value for key, value in asked.items()}
 
     def facts(self) -> dict[str, Any]:
         """For the report, once the result is written. What the tiles have to warn of is said here."""
-        plan, asked, outcome = self.plan, self.labelled.parsed, self._outcome | self._of_tiles()
-        facts = {"manifold": self.manifold, "shape": self.before.shape[: len(self.grid)], "dim": self.coupled}
-        facts |= {name: getattr(plan.options, name) for name in ("model", "strength")}
+        plan, asked, manifold = self.plan, self.labelled.parsed, self.labelled.manifold
+        tally = self._tallies.total() if self._tallies else self._tally
+        assert tally is not None
+        facts: dict[str, Any] = {"manifold": self.manifold, "shape": self.before.shape[: len(self.grid)]}
+        facts["dim"] = self.coupled
+        facts |= {name: getattr(plan.options, name) for name in ("model", "strength", "refine")}
         facts |= {
             **plan.choices(),
             **dict(zip(("alpha1", "alpha0"), plan.alphas)),
-            **self._sources,
-            **outcome,
+            **sources(self._sources),
+            **noise_facts(plan.noise_level, manifold),
+            "shares": plan.shares,
+            **tally.moves(manifold),
+            **{name: getattr(tally, name) for name in ("iterations", "inpainted", "outliers")},
+            **(self._of_tiles(tally) if self._tallies else self._outcome),
         }
-        facts["findings"] = plan.findings(outcome["outliers"])
+        facts["findings"] = plan.findings(tally.outliers)
         if asked.r is None:
             facts["chosen"] = "tuned" if asked.tune else "auto"
         if max(asked.spacing) > UNEVEN_SPACING:
             facts["spacing"] = asked.spacing
-        if self._tallies is None and len(asked.coupled) == 2 and _is_phase(self.labelled.manifold):
+        if self._tallies is None and len(asked.coupled) == 2 and _is_phase(manifold):
             facts["residues"] = tuple(self._residues(array.values) for array in (self.before, self.after))
         return facts
 
@@ -150,28 +169,21 @@ class Task:
         images = np.moveaxis(np.where(status == DATA, angles, np.nan), asked.coupled, (-2, -1))
         return int(np.count_nonzero(insar.residues(images)))
 
-    def _of_tiles(self) -> dict[str, Any]:
-        if self._tallies is None:
-            return {}
+    def _of_tiles(self, tally: Tally) -> dict[str, Any]:
         from ..._tiles.tile import UNFILLED
 
-        tally, options = self._tallies.total(), self.plan.options
+        options = self.plan.options
         warn_of_bad(tally.bad)
         if tally.unconverged:
-            warn(
-                f"{tally.unconverged} of {tally.tiles} tiles stopped at max_iter={options.max_iter} before "
-                f"reaching tol={options.tol:g}; raise either",
-                ConvergenceWarning,
-            )
+            warn_of_max_iter(Stop.MAX_ITER.value, options, f"{tally.unconverged} of {tally.tiles} tiles ")
         if tally.unfilled:
             warn(f"{tally.unfilled} of {tally.tiles} tiles have no data: {UNFILLED}", UserWarning)
-        outcome = (
-            tally.iterations,
-            options.tol > 0 and not tally.unconverged,
-            tally.inpainted,
-            tally.outliers,
-        )
-        return {"tiles": tally.tiles, **dict(zip(_OUTCOME, outcome))}
+        ended = {
+            Stop.MAX_ITER: tally.unconverged if options.tol else tally.tiles,
+            Stop.ROUNDS_DONE: tally.capped,
+        }
+        caps = [f"in {count} of {tally.tiles} tiles, {cap.value}" for cap, count in ended.items() if count]
+        return {"tiles": tally.tiles, "converged": not caps, "stop": "; ".join(caps) or "tol was reached"}
 
 
 @contextlib.contextmanager

@@ -60,6 +60,8 @@ def test_of_a_mintpy_stack_only_the_phase_changes(tmp_path, words):
             file["wrapPhase"], solved(STACK, axes=(1, 2), weights=COHERENCE), atol=1e-4
         )
         assert file["wrapPhase"].attrs["mtgv_r"] == 0.3
+        moved = mtgv.distance(STACK, file["wrapPhase"][:], "circle")[:, COHERENCE > 0]
+        assert file["wrapPhase"].attrs["mtgv_moved_max"] == pytest.approx(np.nanmax(moved), rel=1e-5)
 
 
 def test_mintpy_names_its_value_for_no_data_once(tmp_path):

@@ -28,6 +28,7 @@ def test_envi_keeps_its_byte_order_and_its_header(tmp_path, words):
     assert (tmp_path / "out.diff.hdr").read_bytes() == (tmp_path / "in.diff.hdr").read_bytes()
     with rasterio.open(target) as raster:
         assert raster.tags(1)["mtgv_r"] == "0.3"
+        assert 0 < float(raster.tags(1)["mtgv_moved_rms"]) < float(raster.tags(1)["mtgv_moved_max"])
 
 
 @pytest.mark.parametrize("interleave", files.AXES)

@@ -54,6 +54,9 @@ def test_a_store_keeps_all_else(scene, paths, given, wanted, side):
     attrs = scene.phase.mtgv.denoise().attrs
     if side:  # the attributes are written before the tiles have counted
         attrs.pop("mtgv_outliers", None)
+        moved = mtgv.distance(PHASE, expected, "circle")
+        for name, length in {"rms": np.sqrt(np.nanmean(moved**2)), "max": np.nanmax(moved)}.items():
+            attrs[f"mtgv_moved_{name}"] = pytest.approx(length, rel=1e-5)
     assert written.phase.attrs == attrs
     assert written.phase.encoding["chunks"] == (10, 10)
     assert zarr.open_group(target).metadata.zarr_format == (wanted or given)

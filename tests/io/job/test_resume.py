@@ -122,6 +122,9 @@ def test_resume_with_nothing_to_resume_does_it_all(source, solves):
     ("change", "words"),
     [
         ({"s": 0.5}, "s was 0.3 and is 0.5"),
+        ({"s": 0.3}, "s was left open and is given"),
+        ({"noise": 0.3}, "noise was None and is 0.3"),
+        ({"refine": False}, "refine was True and is False"),
         ({"chunks": 40}, "chunks was 20 and is 40"),
         ({"weights": np.ones((80, 80))}, "weights was None"),
         ({"adapt": False}, "adapt was True and is False"),
@@ -143,8 +146,8 @@ def test_a_changed_input_is_refused(source, interrupted):
 
 
 def test_a_record_of_another_format_is_refused(source, interrupted):
-    (staging_folder(interrupted) / "resume.jsonl").write_text('{"format": 3}\n')
-    with pytest.raises(ValueError, match="format 3"):
+    (staging_folder(interrupted) / "resume.jsonl").write_text('{"format": 4}\n')
+    with pytest.raises(ValueError, match="format 4"):
         denoise_file(source, interrupted, resume=True, **OPTIONS)
 
 
@@ -204,21 +207,98 @@ def test_a_shard_that_is_cut_short_is_done_again(tmp_path, monkeypatch, solves):
     assert_resumes(source, target, solves, missing=16)
 
 
-def test_a_version_that_chooses_otherwise_finishes_the_job_as_it_began(source, interrupted, monkeypatch):
-    reference, settle = denoise_file(source, source.with_name("reference.zarr"), **OPTIONS), task.settle
+def choose_otherwise(monkeypatch):
+    settle = task.settle
 
     def settle_otherwise(*arguments):
         plan = settle(*arguments)
-        options = dataclasses.replace(plan.options, s=0.77, sharpen=not plan.options.sharpen)
-        return dataclasses.replace(
-            plan, r=3 * plan.r, roughness=2 * plan.roughness, noise=None, options=options
-        )
+        options = dataclasses.replace(plan.options, s=0.77, tol=0.1)
+        return dataclasses.replace(plan, r=3 * plan.r, roughness=2 * plan.roughness, options=options)
 
     monkeypatch.setattr(task, "settle", settle_otherwise)
     monkeypatch.setattr(resuming, "__version__", "99.0")
-    report = denoise_file(source, interrupted, resume=True, **OPTIONS)
-    assert "resumed with 5 of 16 blocks already written" in report.notes
-    assert contents(interrupted) == contents(reference.target)
+
+
+@pytest.mark.parametrize("given", [{"adapt": False}, {"r": 0.4}, {"adapt": False, "noise": 0.2}])
+def test_a_version_that_chooses_otherwise_finishes_a_plain_job_as_it_began(source, given, monkeypatch):
+    target = interrupt(source, monkeypatch, options=OPTIONS | given)
+    reference = denoise_file(source, source.with_name("reference.zarr"), **OPTIONS, **given)
+    choose_otherwise(monkeypatch)
+    report = denoise_file(source, target, resume=True, **OPTIONS, **given)
+    assert report.notes == (*reference.notes, "resumed with 5 of 16 blocks already written")
+    assert contents(target) == contents(reference.target)
+
+
+def finish_keeping_blocks(source, target, **options):
+    """The report and the result of a resumed job, whose finished blocks must not change."""
+    record = (staging_folder(target) / "resume.jsonl").read_text().splitlines()
+    begun = zarr.open_array(staging_folder(target) / target.name / "phase")[:]
+    report = denoise_file(source, target, resume=True, **options)
+    result = xr.open_zarr(target, consolidated=False).phase.load()
+    for _, top, bottom, left, right in (json.loads(line)["block"] for line in record[1:] if line):
+        np.testing.assert_array_equal(result[top:bottom, left:right], begun[top:bottom, left:right])
+    return report, result
+
+
+def test_a_version_that_chooses_otherwise_says_so_of_an_adaptive_job(
+    source, interrupted, monkeypatch, solves
+):
+    choose_otherwise(monkeypatch)
+    report, result = finish_keeping_blocks(source, interrupted, **OPTIONS)
+    assert len(solves) == 11
+    assert re.search("today's default.*to start afresh", str(report))
+    assert ("today's default" in result.mtgv_resumed, result.mtgv_s) == (True, 0.77)
+
+
+def test_the_record_names_public_choices(interrupted):
+    header = json.loads((staging_folder(interrupted) / "resume.jsonl").read_text().splitlines()[0])
+    assert (header["format"], header["mtgv version"]) == (3, mtgv.__version__)
+    options = "r s p model loss sharpen adapt refine tol max_iter scales noise shares"
+    assert list(header["choices"]["phase"]) == options.split()
+    assert "plans" not in header
+
+
+def test_another_map_of_the_noise_is_another_job(source, monkeypatch):
+    target = interrupt(source, monkeypatch, options=OPTIONS | {"noise": np.full((80, 80), 0.3)})
+    with pytest.raises(ValueError, match="noise was an array"):
+        denoise_file(source, target, resume=True, noise=np.full((80, 80), 0.2), **OPTIONS)
+    assert "5 of 16" in str(
+        denoise_file(source, target, resume=True, noise=np.full((80, 80), 0.3), **OPTIONS)
+    )
+
+
+@pytest.fixture
+def of_format_2(tmp_path):
+    """Jobs that mtgv 0.2.0 had done 4 of 9 blocks of, and in NAME.npy its results when it was not stopped."""
+    with tarfile.open(Path(__file__).with_name("interrupted-format-2.tar.gz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path / "in.zarr"
+
+
+@pytest.mark.parametrize(("name", "given"), [("given", {"r": 0.4}), ("plain", {"adapt": False})])
+def test_a_plain_job_of_format_2_is_finished_with_its_own_objective(of_format_2, name, given, monkeypatch):
+    choose_otherwise(monkeypatch)
+    _, result = finish_keeping_blocks(of_format_2, of_format_2.with_name(f"{name}.zarr"), chunks=12, **given)
+    assert "mtgv_resumed" not in result.attrs
+    assert angle_between(result, np.load(of_format_2.with_name(f"{name}.npy"))).max() < 1e-3
+
+
+def test_an_adaptive_job_of_format_2_is_finished_with_the_default_of_today(of_format_2, solves, monkeypatch):
+    target = interrupt(
+        of_format_2, monkeypatch, after=2, options={"chunks": 12, "workers": 1, "resume": True}
+    )
+    solves.clear()
+    report, result = finish_keeping_blocks(of_format_2, target, chunks=12)
+    assert len(solves) == 3
+    assert re.search("begun by mtgv 0.2.0.*today's default.*to start afresh", str(report))
+    assert "known of 5 of the 9 tiles" in str(report)
+    assert ("today's default" in result.mtgv_resumed, result.mtgv_moved_tiles) == (True, 5)
+
+
+@pytest.mark.parametrize("change", [{"noise": 0.3}, {"refine": True}, {"r": 2}])
+def test_a_job_of_format_2_takes_no_other_options(of_format_2, change):
+    with pytest.raises(ValueError, match=f"cannot be resumed.*{next(iter(change))} was"):
+        denoise_file(of_format_2, of_format_2.with_name("out.zarr"), chunks=12, resume=True, **change)
 
 
 @pytest.fixture
@@ -265,9 +345,12 @@ def test_a_job_of_format_1_notices_its_changed_input(of_format_1):
         denoise_file(*of_format_1, chunks=12, resume=True)
 
 
-@pytest.mark.parametrize("manifold", ["circle", mtgv.product("circle", "euclidean")])
-def test_a_plan_comes_back_from_its_record_as_it_was(manifold):
-    """It fails if a plan gains a kind of value that the record cannot hold."""
-    data = fringes((30, 30)) if manifold == "circle" else fringes((30, 30, 2))
-    plan = task.settle(*task.windows_of(data, mtgv.manifold(manifold), {}))
-    assert resuming._overlaid(None, resuming._as_json(plan), type(plan)) == plan
+def test_a_product_keeps_the_scales_that_it_began_with(tmp_path, monkeypatch):
+    dataset = xr.Dataset({"phase": (("y", "x", "part"), fringes((40, 40, 2)))})
+    dataset.chunk({"y": 20, "x": 20}).to_zarr(source := tmp_path / "in.zarr", consolidated=False)
+    options = OPTIONS | {"manifold": "circle,euclidean", "r": 1}
+    target, settle = interrupt(source, monkeypatch, 2, options), task.settle
+    reference = denoise_file(source, tmp_path / "reference.zarr", **options)
+    monkeypatch.setattr(task, "settle", lambda *given: dataclasses.replace(settle(*given), scales=(1.0, 2.0)))
+    denoise_file(source, target, resume=True, **options)
+    assert contents(target) == contents(reference.target)

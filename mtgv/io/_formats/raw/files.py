@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import write_blocks
+from ..blocks import moves_of, write_blocks
 from ..disk import allocate
 from ..document import Output
 from ..gdal import Dataset, rasterio
@@ -104,9 +104,6 @@ class RawFile:
         for name, file in names.items():
             output.path.with_name(name).write_bytes(adapted(file, change))
         envi_header = next((output.path.with_name(name) for name in names if name.endswith(".hdr")), None)
-        # MintPy takes a GAMMA or ROI_PAC file for one of ISCE if any XML lies beside it.
-        if old_tags or (records and (envi_header or f"{output.path.name}.xml" in names)):
-            output.path.with_name(tags_name).write_bytes(auxiliary(old_tags, envi_header, change, records))
         allocate(output.path, change.new.end)
         if not change.is_retyped:  # what lies before and after the samples
             with self.path.open("rb") as old, output.path.open("r+b") as new:
@@ -114,3 +111,7 @@ class RawFile:
                 new.seek(old.seek(self.layout.end))
                 shutil.copyfileobj(old, new)
         write_blocks(np.stack(layers), functools.partial(change.new.write, output.path), output)
+        records = {band: record | moves_of(layers[band - 1]) for band, record in records.items()}
+        # MintPy takes a GAMMA or ROI_PAC file for one of ISCE if any XML lies beside it.
+        if old_tags or (records and (envi_header or f"{output.path.name}.xml" in names)):
+            output.path.with_name(tags_name).write_bytes(auxiliary(old_tags, envi_header, change, records))
