@@ -53,8 +53,7 @@ def estimate_noise(
     0.2
     """
     options = options_among(locals())
-    windows, _ = windows_of(*plain(data, manifold, options, "couple"))
-    return estimated_noise(windows)
+    return estimated_noise(*windows_of(*plain(data, manifold, options, "couple")))
 
 
 @explains_keywords("tgv has no data term and no choice of solver")

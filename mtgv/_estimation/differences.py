@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._grids.boxes import Box, pieces
+from .._grids.neighbours import after, before
+from .._solvers import Map
 from ..manifolds import Geometry, shortest, wraps
 from ..simd import Vector
 from .samples import CUT, Samples
@@ -46,13 +49,12 @@ class Lines:
     def through(
         cls,
         windows: list[Samples],
-        only_axis: int | None = None,
         *,
         coordinates: int = 40_000,
         least_samples: int = 8192,
         weight_quantile: float = 0.8,
     ) -> Lines:
-        """Evenly chosen lines along each coupled axis, or along one, counted from the end.
+        """Evenly chosen lines along each coupled axis.
 
         Together they hold about so many `coordinates`, which fix a noise level to 1 or 2%, but no fewer than
         `least_samples` if there are that many. Weights are capped at their `weight_quantile`, so that a few
@@ -63,7 +65,7 @@ class Lines:
         wanted = max(coordinates // geometry.dim, least_samples) / (known.ndim - 1)
         pitch = max(known.shape[1:]) + 1
         places, points, weights = [], [], []
-        for axis in [only_axis] if only_axis else range(1 - known.ndim, 0):
+        for axis in range(1 - known.ndim, 0):
             in_line = np.moveaxis(known, axis, -1)
             filled = np.flatnonzero(in_line.any(axis=-1))
             count = math.ceil(len(filled) * min(wanted / max(int(np.count_nonzero(known)), 1), 1))
@@ -128,3 +130,30 @@ def least(values: np.ndarray, lag: int) -> np.ndarray:
     """The smallest of each such triple."""
     first, middle, last = staggered(values, lag)
     return np.minimum(np.minimum(first, middle), last)
+
+
+def squared_bends(
+    geometry: Geometry, planes: np.ndarray, counted: np.ndarray, unit: np.ndarray, lag: int, run: Map
+) -> tuple[np.ndarray, np.ndarray]:
+    """The second differences over `lag` samples on a grid, squared per coordinate and in each sample's `unit`.
+
+    They are (axis, *grid), and 0 unless the samples that they span are all `counted`, as the second array says.
+    """
+    shape = counted.ndim - 1, *counted.shape
+    squares, exist = np.zeros(shape, np.float32), np.zeros(shape, bool)
+
+    def fill(piece: tuple[Box, ...]) -> None:
+        part, surroundings, centre = piece
+        points = planes[:, *surroundings]
+        for axis in range(1 - counted.ndim, 0):
+            behind, ahead, spans = points, points, counted[surroundings]
+            for _ in range(lag):
+                behind, ahead = before(behind, axis), after(ahead, axis)
+                spans = spans & before(spans, axis, False) & after(spans, axis, False)
+            bend = geometry.log(Vector(points), Vector(behind)) + geometry.log(Vector(points), Vector(ahead))
+            bend = shortest(geometry, bend) / unit[surroundings]
+            squares[axis][part] = (np.minimum(bend.dot(bend) / geometry.dim, 1e12) * spans)[centre]
+            exist[axis][part] = spans[centre]
+
+    run(fill, pieces(counted.shape, lag))
+    return squares, exist

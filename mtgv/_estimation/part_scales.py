@@ -1,38 +1,27 @@
 """The scales of a product's parts: each part's own noise, so that no choice of units matters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..manifolds import fixed_scales, parts, scaled_geometry, scaled_planes
 from .differences import Lines, side_by_side
-from .noise_model import NoiseModel
 from .samples import Samples
 from .windows import Window
 from .zigzags import median_level
 
-_WINDOWS = 8  # some 30 000 samples, which put a noise level within a percent or two
-# Floors for a part without noise, which would else outweigh the others without bound. Neither is fitted.
-_OF_SLOPE = 1e-3  # for a part that runs along a geodesic
-_OF_ROUNDING_SCALE = 1e-9  # for a constant part: far above the rounding of double precision
 
-
-def part_scales(windows: list[Window]) -> tuple[float, ...] | None:
+def part_scales(windows: list[Window], noise_of: Callable[[Samples], float]) -> tuple[float, ...] | None:
     """Those that were given, or else each part's noise. None unless the manifold is a product."""
     if not windows or not parts(windows[0].samples.geometry):
         return None
     if given := fixed_scales(windows[0].samples.manifold):
         return given
-    batch = side_by_side([window.samples for window in windows[:_WINDOWS]])
-    return tuple(
-        _scale(replace(batch, geometry=part, planes=batch.planes[span], start=None))
+    batch = side_by_side([window.samples for window in windows[:8]])  # enough for a level within 2%
+    own = (
+        replace(batch, geometry=part, planes=batch.planes[span], start=None)
         for part, span in parts(batch.geometry)
     )
-
-
-def with_part_scales(windows: list[Window]) -> list[Window]:
-    """The windows under their `part_scales`."""
-    scales = part_scales(windows)
-    return [window._replace(samples=rescaled(window.samples, scales)) for window in windows]
+    return tuple(_scale(part, noise_of(part)) for part in own)
 
 
 def rescaled(samples: Samples, scales: Sequence[float] | None) -> Samples:
@@ -46,10 +35,12 @@ def rescaled(samples: Samples, scales: Sequence[float] | None) -> Samples:
     return replace(samples, manifold=manifold, geometry=geometry, planes=planes, start=start)
 
 
-def _scale(part: Samples) -> float:
-    """The noise without outliers; or the usual second difference, if larger, as on a curve without noise."""
+def _scale(part: Samples, noise: float) -> float:
+    """The noise; or the usual second difference, if larger, as on a curve without noise.
+
+    A part that runs along a geodesic or is constant would outweigh the others without bound. So the scale is at
+    least a thousandth of its steps, and far above the rounding of double precision.
+    """
     lines = Lines.through([part])
-    slope, noise = lines.slope(), NoiseModel.fit(part, lines.slope())
-    rounding = _OF_ROUNDING_SCALE * part.geometry.rounding_scale(lines.points)
-    floor = max(median_level(lines), _OF_SLOPE * slope, rounding)
-    return max(noise.level if noise and slope else 0.0, floor) or 1.0
+    floors = 1e-3 * lines.slope(), 1e-9 * part.geometry.rounding_scale(lines.points)
+    return max(noise, median_level(lines), *floors) or 1.0

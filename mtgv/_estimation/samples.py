@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._grids.neighbours import connected_regions
 from ..manifolds import BAD, DATA, EMPTY, Geometry, Manifold
 
 CUT = 3  # a status beside DATA, EMPTY and BAD: the mask removes the sample from the grid
@@ -95,16 +96,12 @@ class Samples:
         known = self.known
         if known.all():
             return known
-        from scipy import ndimage
-
         inside = (self.status != CUT) & (inpaint | (self.status != EMPTY))
         if not inpaint:
             for axis in range(1, known.ndim):
                 inside |= (self.status == EMPTY) & _in_short_gap(self.status, axis)
         # A region that touches no data has nothing to be inpainted from.
-        links = np.zeros((3,) * known.ndim, bool)
-        links[1] = ndimage.generate_binary_structure(known.ndim - 1, 1)
-        regions, count = ndimage.label(inside, links)
+        regions, count = connected_regions(inside)
         has_data = np.zeros(count + 1, bool)
         has_data[regions[known]] = True
         return has_data[regions]

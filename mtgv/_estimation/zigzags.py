@@ -10,10 +10,9 @@ import math
 import numpy as np
 
 from .._models import per_noise
-from ..manifolds import FlatGeometry, Geometry
+from ..manifolds import Geometry
 from ..simd import Vector
 from .differences import Lines, least, staggered
-from .samples import Samples
 
 _FEW = 16  # the least number of places for a zigzag from which a level is estimated
 _MANY = 400  # and the least from which the noise's correlation is
@@ -49,35 +48,6 @@ def strength_for(lines: Lines, model: str, ndim: int, p: int) -> float:
     weights = least(least(lines.weights, 1), 1) if len(lines.weights) >= _FEW else lines.weights
     weight = _weighted_mean(weights, weights)  # each sample counted as in the noise level
     return per_noise(model, ndim, p, lines.geometry.dim) * lines_noise_level(lines) * weight
-
-
-def is_correlated(windows: list[Samples], lines: Lines) -> bool:
-    """Whether neighbours share their noise: it then grows with the lag, or differs between the axes.
-
-    `lines` are those through the `windows`.
-    """
-    if _places(lines, 1) < _MANY:
-        return False
-    per_axis = [Lines.through(windows, axis) for axis in range(1 - windows[0].status.ndim, 0)]
-    variances = [_variance(part, 1) for part in per_axis if _places(part, 1) >= _MANY] or [0.0]
-    unequal = max(variances) > (2 + 40 / math.sqrt(_places(lines, 1))) * min(variances)
-    return unequal or _hidden_by_correlation(lines, _variance(lines, 1)) > 1.05
-
-
-def tail_weight(lines: Lines) -> float:
-    """The spread of the zigzags, relative to that of Gaussian noise which is the same everywhere."""
-
-    def spread(of: Lines) -> float:
-        zigzags = _zigzags(of.geometry, *of.bends(1), 1)
-        common = _quantile(*zigzags, 0.75)
-        return math.sqrt(_quantile(*zigzags, _CLIPPED_ABOVE) / common) if common else math.inf
-
-    if _places(lines, 1) < _MANY // 2:
-        return math.inf
-    dim = lines.geometry.dim
-    noise = np.random.default_rng(0).standard_normal((dim, 10_000))
-    one_line = np.zeros(noise.shape[1], int)
-    return spread(lines) / spread(Lines(FlatGeometry(dim), noise, one_line + 1.0, one_line, one_line))
 
 
 def _places(lines: Lines, lag: int) -> int:

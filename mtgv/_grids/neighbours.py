@@ -33,6 +33,18 @@ def local_sum(values: np.ndarray, inside: np.ndarray, passes: int = 1) -> np.nda
     return values
 
 
+def least_near(values: np.ndarray, reach: int) -> np.ndarray:
+    """The smallest value within so many samples along each coupled axis."""
+    for axis in list(range(1 - values.ndim, 0)) * reach:
+        values = np.minimum(values, np.minimum(before(values, axis), after(values, axis)))
+    return values
+
+
+def most_near(values: np.ndarray, reach: int) -> np.ndarray:
+    """The largest such value."""
+    return -least_near(-values, reach)
+
+
 def largest_near(values: np.ndarray, places: tuple[np.ndarray, ...], reach: int) -> np.ndarray:
     """At each of these indices, the largest of its value and those `reach` away along each coupled axis."""
     largest = values[places]
@@ -41,3 +53,12 @@ def largest_near(values: np.ndarray, places: tuple[np.ndarray, ...], reach: int)
             moved = np.clip(places[axis] + step, 0, values.shape[axis] - 1)
             largest = np.maximum(largest, values[*places[:axis], moved, *places[axis + 1 :]])
     return largest
+
+
+def connected_regions(inside: np.ndarray) -> tuple[np.ndarray, int]:
+    """Numbers from 1 for the parts of `inside` that hang together along the coupled axes, and their count."""
+    from scipy import ndimage
+
+    links = np.zeros((3,) * inside.ndim, bool)
+    links[1] = ndimage.generate_binary_structure(inside.ndim - 1, 1)
+    return ndimage.label(inside, links)  # type: ignore[no-any-return]

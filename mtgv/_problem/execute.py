@@ -8,19 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._estimation.part_scales import rescaled
+from .._estimation.propose.speckle import BYTES_PER_PIXEL
 from .._estimation.samples import Samples, hide_unused, unstack
-from .._estimation.start import starting_points
 from .._grids.boxes import Box, bounding_box, cuts, pieces
 from .._models import Model
 from .._progress import progress_bar
-from .._solvers import SOLVERS, OnProgress, Outcome, Planes, Problem, Run, thread_map
-from ..manifolds import BAD, EMPTY, CircleGeometry, Manifold, restore_size
+from .._solvers import OnProgress, Outcome, Planes, Run, thread_map
+from ..manifolds import BAD, EMPTY, Manifold, wraps
 from ..simd import Vector
-from .interferograms import BYTES_PER_PIXEL, solve_speckled
 from .options import Options
-from .passes import Pilot
+from .pipeline import Pipeline
 from .plan import Plan
-from .posing import pose
 from .solution import Solution
 
 
@@ -51,7 +49,7 @@ def bytes_per_sample(
         numbers += (
             (model.fields + len(model.terms)) * geometry.size + 2 * len(model.groups) + 2 * model.ndim + 4
         )
-    if options.adapt and isinstance(geometry, CircleGeometry) and model.ndim == 2:
+    if options.refine and wraps(geometry) and model.ndim == 2:
         numbers = max(numbers, BYTES_PER_PIXEL * 8 / np.finfo(result).bits)
     return (
         numbers * np.finfo(result).bits / 8
@@ -76,24 +74,6 @@ def _run(options: Options, report: OnProgress | None) -> Iterator[Run]:
             bar.update(done - bar.n)
 
         yield replace(run, report=show)
-
-
-def _solve(
-    problem: Problem, samples: Samples, scale: float, plan: Plan, origin: Sequence[int], run: Run
-) -> tuple[Problem, Outcome, np.ndarray | bool]:
-    """Run the passes that the plan asks for. Return the last one's problem and outcome, and the outliers."""
-    if plan.speckle:
-        return *solve_speckled(problem, samples, plan.speckle, plan.options, origin, run), False
-    if plan.noise is None:
-        start = starting_points(problem, run.workers, samples.start)
-        return problem, SOLVERS[plan.options.solver](problem, start, run), False
-    pilot = Pilot(problem, samples, scale, plan, run, origin)
-    problem, outliers = pilot.next_problem(problem, plan)
-    outcome = pilot.continued(problem, run)
-    if plan.additive:
-        trusted = (problem.weights > 0) & ~outliers
-        restore_size(problem.data, outcome.points, trusted, problem.inside, plan.additive)
-    return problem, outcome, outliers
 
 
 def execute(
@@ -125,11 +105,13 @@ def execute(
         corner = [
             part.start + (origin[axis] if origin else 0) for part, axis in zip(box[1:], options.coupled)
         ]
-        problem, scale = pose(stacked.crop(box), inside[box], plan, dtype, fixed)
-        with _run(options, report) as run:
-            problem, outcome, outliers[box] = _solve(problem, stacked.crop(box), scale, plan, corner, run)
+        with _run(options, report) as run, thread_map(options.workers) as mapper:
+            pipeline = Pipeline(stacked.crop(box), inside[box], plan, dtype, run, mapper, corner, fixed)
+            outcome, scale = replace(pipeline.outcome, points=pipeline.result()), pipeline.scale
+        outliers[box] = pipeline.kept < 0.5
         with np.errstate(over="ignore"):
-            np.multiply(problem.weights, np.float64(scale), out=weights[box])
+            np.multiply(pipeline.objective.weights, np.float64(scale), out=weights[box])
+        del pipeline
         _measure_moves(stacked.crop(box), outcome.points[0], options.workers, moved[box])
 
     def as_array(field: int) -> np.ndarray:

@@ -4,9 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .._estimation.noise_model import NoiseModel
-from .interferograms import Speckle
+from .._estimation.judge.shares import Shares
+from .._estimation.measure.noise import NoiseModel
+from .._estimation.propose.filters import FILTERS
+from .._estimation.propose.speckle import Speckle
 from .options import Options
+
+CANDIDATES = ("tgv", *FILTERS, "data")
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,12 @@ class Plan:
     flatness : measurements flatter than this are bad
     scales : those of a product's parts
     noise : None if one pass minimises the paper's objective
-    log_bend : the pilot's typical detail, if alpha0 follows the local one
+    bend : the pilot's typical detail, if alpha0 follows the local one
+    boldness : from 0 to 1, how far an isolated sample counts as an outlier without further evidence
     has_spikes : whether outliers are so many that the pilot is repeated without them
-    speckle : if not None, the passes are those for interferograms
     additive : from 0 to 1, how far the noise of tensors adds to their entries, so that their size is restored
+    mix : the shares of the `CANDIDATES`, by the local detail; None if the TGV result stands
+    speckle : the speckle filter, if it has a share beside that mix
     """
 
     options: Options
@@ -34,10 +40,12 @@ class Plan:
     flatness: float
     scales: tuple[float, ...] | None = None
     noise: NoiseModel | None = None
-    log_bend: float | None = None
+    bend: float | None = None
+    boldness: float = 0.0
     has_spikes: bool = False
-    speckle: Speckle | None = None
     additive: float = 0.0
+    mix: Shares | None = None
+    speckle: Speckle | None = None
 
     @property
     def alphas(self) -> tuple[float, float]:
@@ -47,12 +55,27 @@ class Plan:
     @property
     def noise_level(self) -> float:
         """The typical noise per coordinate that was used; NaN if none was."""
-        return self.noise.level * self.noise.share if self.noise else math.nan
+        if self.noise:
+            return self.noise.level
+        return math.nan if self.options.noise is None else self.options.noise
+
+    @property
+    def restored(self) -> float:
+        """The share of the data that a `strength` below 1 adds to the mix."""
+        return (1 - math.sqrt(min(self.options.strength, 1))) ** 2
 
     @property
     def shares(self) -> dict[str, float]:
-        """Each candidate's share in the result."""
-        return {"tgv": 1.0}
+        """Each candidate's mean share in the result, for those that have one."""
+        if self.mix is None:
+            return {"tgv": 1.0}
+        speckle = self.speckle.overall if self.speckle else 0.0
+        shares = {name: (1 - speckle) * share for name, share in zip(CANDIDATES, self.mix.overall)}
+        shares = {
+            name: (1 - self.restored) * share for name, share in (shares | {"speckle": speckle}).items()
+        }
+        shares["data"] += self.restored
+        return {name: share for name, share in shares.items() if share > 0}
 
     def choices(self) -> dict[str, Any]:
         """What was settled, as JSON can hold it."""
@@ -61,7 +84,13 @@ class Plan:
 
     def findings(self, outliers: int = 0) -> list[str]:
         """What was found in the data, in plain words."""
-        found = model.findings() if (model := self.speckle or self.noise) else []
+        found = self.noise.findings() if self.noise and not self.options.noise_is_given else []
+        if self.speckle and self.shares.get("speckle", 0) > 0.5:
+            found = ["the noise is speckle, or as strong: the filter follows the local coherence"]
+            if self.speckle.oversampling >= 1.5:
+                found.append(
+                    f"neighbours share their speckle: {self.speckle.oversampling:.1f} pixels count as one"
+                )
         if outliers:
             found.append(f"{outliers} sample{' was an outlier' if outliers == 1 else 's were outliers'}")
         return found

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from . import cppa, primal_dual
 from .engine.kernels import Planes
-from .engine.threads import thread_map
+from .engine.threads import Map, thread_map
 from .primal_dual import residual_lengths
 from .problem import OnProgress, Outcome, Problem, Run, Stop
 
@@ -12,6 +12,7 @@ SOLVERS: dict[str, Callable[..., Outcome]] = {"primal-dual": primal_dual.solve, 
 
 __all__ = [
     "SOLVERS",
+    "Map",
     "OnProgress",
     "Outcome",
     "Planes",

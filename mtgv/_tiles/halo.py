@@ -2,11 +2,11 @@
 
 import math
 
-from .._estimation import local_noise
+from .._estimation.measure import noise
+from .._estimation.propose import speckle
 from .._estimation.samples import BRIDGED_GAP
 from .._estimation.start import REACH
 from .._models import Model
-from .._problem import interferograms
 from .._problem.options import Options
 from .._problem.plan import Plan
 
@@ -39,12 +39,9 @@ def halo_for(plan: Plan) -> int:
     options = plan.options
     if options.halo is not None or options.inpaint or not plan.roughness:
         return widest_halo(options)
-    if plan.speckle:
-        return interferograms.REACH
-    stiffness, margin = max(plan.alphas) / (plan.weight * plan.roughness), 0
+    ndim, roughness, margin = len(options.coupled), plan.roughness, 0
     if plan.noise:  # the local weights must be right for some way beyond the tile
-        stiffness, margin = (
-            max(plan.alphas) / (plan.weight * plan.noise.bend or 1e-300),
-            local_noise.REACH[len(options.coupled)] // 2,
-        )
-    return min(round(usual_halo(options) * math.sqrt(max(stiffness, 1))) + margin, widest_halo(options))
+        roughness, margin = math.sqrt(6) * plan.noise.level, noise.REACH[ndim] // 2
+    stiffness = max(plan.alphas) / (plan.weight * roughness)
+    halo = round(usual_halo(options) * math.sqrt(max(stiffness, 1))) + margin
+    return min(max(halo, speckle.REACH) if plan.speckle else halo, widest_halo(options))

@@ -10,10 +10,10 @@ from ._registry import manifold, names, product, register
 from ._spd import ORDERS, Spd, definite_shares
 from ._spd_geometry import SpdGeometry
 from ._sphere import SphereGeometry
-from ._starts import smooth_start, start_at, start_reach
+from ._starts import smooth_start, start_at, start_reach, without_wild_steps
 from ._tensor_size import additive_share, restore_size
 from ._user import UserManifold
-from ._wrapping import identifies_opposites, shortest, wraps
+from ._wrapping import shortest, wraps
 from ._wrong_range import wrong_range
 
 __all__ = ["CircleGeometry", "FlatGeometry", "SpdGeometry", "SphereGeometry"]

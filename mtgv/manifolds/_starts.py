@@ -74,3 +74,29 @@ def _mean_axes(planes: np.ndarray, inside: np.ndarray, power_steps: int = 4) -> 
         axes = np.where(inside, (scatter * axes).sum(axis=1), planes)
         axes /= np.linalg.norm(axes, axis=0)
     return axes
+
+
+@singledispatch
+def without_wild_steps(
+    geometry: Geometry, data: np.ndarray, weights: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    """A field near the data in which spikes and heavy noise leave no step that goes the long way round.
+
+    Along each axis in turn, a sample becomes the middle one of itself and its two neighbours.
+    """
+    for axis in range(1 - inside.ndim, 0):
+        previous, following = before(data, axis), after(data, axis)
+        ahead = geometry.distance(Vector(data), Vector(following))
+        behind, across = before(ahead, axis), geometry.distance(Vector(previous), Vector(following))
+        is_off = (
+            (np.maximum(behind, ahead) > across) & before(inside, axis, False) & after(inside, axis, False)
+        )
+        data = np.where(is_off, np.where(behind < ahead, previous, following), data)
+    return data
+
+
+@without_wild_steps.register
+def _mean_along_fringes(
+    geometry: CircleGeometry, data: np.ndarray, weights: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    return smooth_fringes(data[0], weights, inside)[:1]

@@ -5,7 +5,6 @@ from functools import singledispatch
 from ..simd import Vector
 from ._circle import CircleGeometry
 from ._geometry import Geometry
-from ._sphere import SphereGeometry
 
 
 @singledispatch
@@ -31,14 +30,3 @@ def shortest(geometry: Geometry, vector: Vector) -> Vector:
 @shortest.register
 def _wrapped_angle(geometry: CircleGeometry, vector: Vector) -> Vector:
     return geometry.log(Vector([0.0]), vector)
-
-
-@singledispatch
-def identifies_opposites(geometry: Geometry) -> bool:
-    """Whether v and -v are one point, which halves the largest distance that the curvature suggests."""
-    return False
-
-
-@identifies_opposites.register
-def _is_unsigned(geometry: SphereGeometry) -> bool:
-    return geometry.unsigned

@@ -19,7 +19,7 @@ def _nearest_rotation(matrices):
 # Into a flat space and back. Tensors are log-Euclidean, once any that are indefinite have been clipped.
 EMBEDDINGS = {
     "circle": (lambda a: np.stack([np.cos(a), np.sin(a)], -1), lambda v: np.arctan2(v[..., 1], v[..., 0])),
-    "sphere": (lambda v: v, lambda v: v),
+    **dict.fromkeys(("sphere", "euclidean", "euclidean:vectors"), (lambda v: v, lambda v: v)),
     "axis": (lambda v: v[..., :, None] * v[..., None, :], lambda m: np.linalg.eigh(m)[1][..., -1]),
     "rotation": (lambda m: m, _nearest_rotation),
     "spd": (

@@ -17,9 +17,9 @@ import numpy as np
 import mtgv
 from mtgv._estimation.samples import Samples
 from mtgv._estimation.speckle import speckle_statistics
-from mtgv._estimation.speckle_filter import pilot
-from mtgv._estimation.speckle_filter.blend import FITTED, Blend
-from mtgv._estimation.speckle_filter.cells import phasors
+from mtgv._estimation.propose.speckle_filter import pilot
+from mtgv._estimation.propose.speckle_filter.blend import FITTED, Blend
+from mtgv._estimation.propose.speckle_filter.cells import phasors
 from mtgv._problem import interferograms
 from mtgv.manifolds import manifold
 

@@ -7,11 +7,11 @@ from scipy import ndimage
 import mtgv
 from mtgv._estimation.samples import Samples
 from mtgv._estimation.speckle import speckle_statistics
-from mtgv._estimation.speckle_filter.blend import fitted_blends
-from mtgv._estimation.speckle_filter.cells import at_pixels, cell_means, phasors
-from mtgv._estimation.speckle_filter.fringe_means import fringe_mean, fringe_steps
-from mtgv._estimation.speckle_filter.pilot import Interferogram
-from mtgv._estimation.speckle_filter.windowed_fourier import Shrinkage, windowed_fourier
+from mtgv._estimation.propose.speckle_filter.blend import fitted_blends
+from mtgv._estimation.propose.speckle_filter.cells import at_pixels, cell_means, phasors
+from mtgv._estimation.propose.speckle_filter.fringe_means import fringe_mean, fringe_steps
+from mtgv._estimation.propose.speckle_filter.pilot import Interferogram
+from mtgv._estimation.propose.speckle_filter.windowed_fourier import Shrinkage, windowed_fourier
 
 from ..benchmarks.speckle_fit import gradients
 from ..benchmarks.speckle_scenes import Case, scene

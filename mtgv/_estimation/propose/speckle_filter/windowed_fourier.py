@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...simd import bare_driver
+from ....simd import bare_driver
 
 
 class Shrinkage(NamedTuple):

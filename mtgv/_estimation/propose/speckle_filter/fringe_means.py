@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...simd import bare_driver
+from ....simd import bare_driver
 from .cells import TINY, at_pixels, cell_means, smoothed, unit
 
 

@@ -1,0 +1,1 @@
+"""Step 4: the error of each estimate, told without the truth, and the mix for which it is least."""

@@ -1,0 +1,110 @@
+"""Two estimates of a result's error that need no ground truth.
+
+Each alters copies of some windows. The caller denoises that `batch` in any way, and hands back the result.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...manifolds import Geometry, wraps
+from ...simd import Vector
+from ..differences import side_by_side
+from ..flat.patches import blur_kernel
+from ..samples import Samples
+
+
+def stein_holds(geometry: Geometry, levels: np.ndarray) -> np.ndarray:
+    """From 1 to 0: how far noise of these levels is too weak for its tails to wrap round the manifold."""
+    return np.interp(levels * wraps(geometry), (0.3, 0.6), (1, 0))
+
+
+class Stein:
+    """Stein's unbiased risk estimate, with the response to random probes (Ramani, Blu and Unser, 2008).
+
+    In units of the noise, a result's squared error is its squared distance from the data, plus twice the amount
+    by which it follows a change of the data that is like the noise, less a constant. It is the sharper of the
+    two estimates, but needs Gaussian noise of known levels, which `samples.noise` holds, and no wrapping.
+    """
+
+    def __init__(self, samples: Samples, widths: tuple[float, ...], probes: int, size: float = 0.3) -> None:
+        from scipy import ndimage
+
+        assert samples.noise is not None
+        self._geometry, self.scored, self._size = samples.geometry, samples.known, size
+        self._data = Vector(samples.planes[:, self.scored].astype(float))
+        self._levels = samples.noise[self.scored].astype(float)
+        # The probes are drawn in a frame that the data define, so that they turn with them under isometries.
+        anchor, dim = Vector(plane[:1] for plane in self._data), self._geometry.dim
+        others = np.linspace(0, len(self._levels) - 1, 2 * dim + 3).astype(int)
+        spanning = np.array(self._geometry.log(anchor, Vector(plane[others] for plane in self._data)))
+        left, _, right = np.linalg.svd(spanning, full_matrices=False)
+        # The seed is one that nobody simulates noise with: a probe must be independent of the noise.
+        rng, self._probes = np.random.default_rng(int.from_bytes(b"Stein's probe")), []
+        for fields in rng.standard_normal((probes, len(others), *self.scored.shape)):
+            for axis, width in enumerate(widths, -len(widths)):
+                fields = (
+                    ndimage.correlate1d(fields, blur_kernel(width), axis, mode="wrap") if width else fields
+                )
+            vectors = self._geometry.tangent(
+                anchor, Vector(left[:, :dim] @ right[:dim] @ fields[:, self.scored])
+            )
+            self._probes.append(self._geometry.transport(anchor, self._data, vectors))
+        copies = [replace(samples, planes=samples.planes.copy()) for _ in self._probes]
+        for copy, probe in zip(copies, self._probes):
+            copy.planes[:, self.scored] = self._geometry.exp(self._data, probe * (size * self._levels))
+        self.batch = side_by_side([samples, *copies])
+
+    def terms(self, result: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each scored sample, in units of its noise: the move from the data, and how far that follows them.
+
+        The second is 0 for a result that ignores the sample, and the manifold's dimension for the data themselves.
+        """
+        move, *probed = (
+            self._geometry.log(self._data, Vector(u[:, self.scored].astype(float))) / self._levels
+            for u in np.split(result, 1 + len(self._probes), axis=1)
+        )
+        follows = np.array(
+            [(other - move).dot(probe) / self._size for other, probe in zip(probed, self._probes)]
+        )
+        squares, dim = np.array([probe.dot(probe) for probe in self._probes]), self._geometry.dim
+        # A sample that flips to another local minimum is rare, and would swamp the mean.
+        follows = np.clip(follows, -2 * np.maximum(squares, dim), 3 * np.maximum(squares, dim))
+        return np.array(move), follows.mean(axis=0) * (dim / squares.mean())
+
+    def errors(self, result: np.ndarray) -> np.ndarray:
+        move, follows = self.terms(result)
+        return np.square(move).sum(axis=0) + 2 * follows
+
+
+class HeldOut:
+    """Cross-validation: how well a result predicts samples that were given the weight 0.
+
+    It holds for any noise that neighbours do not share. Where they do, `guard` more samples are left out on each
+    side of those that are scored. Each of the `folds` is a copy in the batch.
+    """
+
+    def __init__(self, samples: Samples, folds: int, guard: int = 0) -> None:
+        member, *position = np.ix_(*map(np.arange, samples.status.shape))
+        # Knight's moves, so that no two holes of one fold touch.
+        period, side = 7, 1 + 2 * guard
+        fold = (member + sum((2 * k + 1) * (index // side) for k, index in enumerate(position))) % period
+        is_middle = sum(index % side != guard for index in position) == 0
+        holes = [fold == 2 * k % period for k in range(folds)]
+        weights = samples.weights * (period / (period - 1))  # the rest must hold the data term's whole weight
+        self.batch = side_by_side([replace(samples, weights=weights * ~hole) for hole in holes])
+        self.scored = np.concatenate([samples.known & hole & is_middle for hole in holes])
+        self.scored &= self.batch.domain(False)
+        self._geometry, self.data = samples.geometry, Vector(self.batch.planes[:, self.scored].astype(float))
+
+    def errors(self, predictions: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """From the planes of the scored samples: like the squared misses in units of the `levels`, but bounded.
+
+        At an edge a sample may be filled from the wrong side, which its own data would prevent. The bound makes
+        this the likelihood of von Mises noise on angles.
+        """
+        scales = 2 * levels * self._geometry.dim**0.5
+        if wraps(self._geometry):
+            scales = np.minimum(scales, 1)
+        misses = self._geometry.distance(self.data, Vector(predictions.astype(float))) / scales
+        return 2 * (1 - np.cos(np.minimum(misses, np.pi))) * np.square(scales / levels)

@@ -1,0 +1,109 @@
+"""The shares of the candidates for which the estimated error is least.
+
+Calm and busy places, quiet and noisy ones, or the members of a batch want different mixes. So the shares depend
+on the local detail and noise. They are chosen at a few knots of those two, and interpolated in between. A knot
+that few samples are near follows those with the same noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..lattice import Lattice
+
+# The logarithms of the knots: the pilot's bend over the noise, and the noise over its typical level.
+_BENDS, _LEVELS = np.log([0.03, 0.15, 0.75, 4]), np.log([1 / 16, 1 / 4, 1, 4])
+
+
+def nearness(bends: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """(knot, ...): the weights of a bilinear interpolation. An unknown bend counts as large."""
+    logs = np.log(np.nan_to_num(bends, nan=1e3)), np.log(np.maximum(levels, 1e-3))
+    rows, columns = (
+        np.array([np.interp(values, knots, unit) for unit in np.eye(len(knots))], np.float32)
+        for values, knots in zip(logs, (_BENDS, _LEVELS))
+    )
+    return (rows[:, None] * columns).reshape(-1, *bends.shape)
+
+
+@dataclass(frozen=True)
+class Shares:
+    """`table` is (knot, candidate), and `overall` has the candidates' means over the windows."""
+
+    table: tuple[tuple[float, ...], ...]
+    overall: tuple[float, ...]
+
+    @classmethod
+    def fit(
+        cls, near: np.ndarray, dim: int, best: Callable[[np.ndarray], np.ndarray], prior: int = 1500
+    ) -> "Shares":
+        """`best` gives the shares for weights on the scored samples, whose `nearness` is `near`.
+
+        At each knot, all samples of its noise level count as much as `prior` coordinates of the knot's own.
+        """
+        rows, even = near.reshape(len(_BENDS), len(_LEVELS), -1), 0.01
+        backgrounds = [
+            (alike + even) * min(prior / (dim * (alike + even).sum()), 1) for alike in rows.sum(axis=0)
+        ]
+        usual = list(map(best, backgrounds))
+        table = np.array(
+            [
+                best(own + backgrounds[k]) if own.any() else usual[k]
+                for row in rows
+                for k, own in enumerate(row)
+            ]
+        )
+        return cls(
+            tuple(map(tuple, table.tolist())),
+            tuple((np.average(table, 0, near.sum(axis=1, dtype=float))).tolist()),
+        )
+
+    def at_samples(self, candidate: int, near: np.ndarray, lattice: Lattice) -> np.ndarray:
+        """From the `nearness` of the cells."""
+        return lattice.interpolate(np.einsum("k,k...", np.array(self.table, np.float32)[:, candidate], near))
+
+
+def best_mix(gram: np.ndarray, follows: np.ndarray) -> np.ndarray:
+    """The shares a, none negative and 1 in sum, that minimise Stein's estimate a' gram a + 2 a' follows.
+
+    `gram` has the inner products of the candidates' moves from the data (Blu and Luisier, 2007). There are so
+    few that every choice of them can be tried.
+    """
+    best, least = np.eye(len(gram))[0], np.inf
+    gram = gram + 1e-6 * np.trace(gram) * np.eye(len(gram))  # equal candidates share equally
+    for chosen in np.indices((2,) * len(gram), bool).reshape(len(gram), -1).T[1:]:
+        count, shares = np.count_nonzero(chosen), np.zeros(len(gram))
+        system = np.block([[gram[chosen][:, chosen], np.ones((count, 1))], [np.ones(count), 0]])
+        shares[chosen] = np.linalg.lstsq(system, np.r_[-follows[chosen], 1])[0][:-1]
+        if shares.min() >= 0 and (error := shares @ gram @ shares + 2 * shares @ follows) < least:
+            best, least = shares / shares.sum(), error
+    return best
+
+
+def stein_shares(
+    moves: np.ndarray, follows: np.ndarray, sharing: float, margins: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from weights on the samples to the best shares, given the `Stein.terms` of each candidate.
+
+    The first candidate is TGV and the last the data. `sharing` is the number of samples per independent one.
+    `margins` say by how much each sample's variance may be off, relative to itself.
+    """
+    products = np.einsum("acn,bcn->abn", moves, moves)
+
+    def best(weights: np.ndarray, least_gain: float = 12.0) -> np.ndarray:
+        weights = weights / weights.sum()
+        gram, mean_follows, count = products @ weights, follows @ weights, 1 / (sharing * weights @ weights)
+        # A level that is a few percent too low would mix as much of the noise back in. So within chance and the
+        # `margins`, the variance is fitted to the residual of the best mix that does without the data.
+        limit, variance = 1 + margins @ weights + 2 * np.sqrt(2 / (count * mean_follows[-1])), 1.0
+        for _ in range(2):
+            shares = np.r_[best_mix(gram[:-1, :-1], variance * mean_follows[:-1]), 0]
+            removed = max(mean_follows[-1] - shares @ mean_follows, 1e-9)
+            variance = np.clip(shares @ gram @ shares / removed, 1 / limit, limit)
+        shares, tgv = best_mix(gram, variance * mean_follows), np.eye(len(gram))[0]
+        # Chance alone promises a gain over TGV of up to `least_gain` variances in all, and following it would let
+        # noise into a result that has none left. This is James and Stein's shrinkage.
+        gain = count * (gram[0, 0] - shares @ gram @ shares + 2 * variance * (tgv - shares) @ mean_follows)
+        return tgv + (shares - tgv) * (1 - least_gain / max(gain, least_gain))  # type: ignore[no-any-return]
+
+    return best

@@ -1,0 +1,61 @@
+"""The speckle filter's share against the general mix, as a function of the local noise."""
+
+import numpy as np
+
+from ..._grids.neighbours import local_sum
+from ..propose.speckle import LEVELS
+from ..samples import Samples
+
+TRIED = np.linspace(0, 1, 21)  # the shares for which errors are estimated
+
+
+def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.ndarray]:
+    """The share of a residual that the amplitude proves to be speckle, and so each known pixel's variance.
+
+    The variance of a speckled phase is inverse to the pixel's amplitude, and that of lost detail is not. So the
+    residual's `squares`, over their local mean, are regressed on how much darker than its surroundings each
+    pixel is.
+    """
+    known = windows.known
+    if windows.amplitude is None:
+        return 0.0, 0 * squares
+    on_grid = np.zeros(known.shape)
+    on_grid[known] = squares
+    amplitude = windows.amplitude / windows.amplitude[known].max()
+    local_square, brightness, count = local_sum(np.array([on_grid, amplitude * known, known]), known, 4)[
+        :, known
+    ]
+    darkness = np.clip(brightness / count / np.maximum(amplitude[known], 1e-30), 0.4, 2.5)
+    relative, spread = np.minimum(squares * count / (local_square + 1e-30), 16), darkness - darkness.mean()
+    if spread.std() < 1e-3 or not relative.any():
+        return 0.0, 0 * squares
+    slope, error = (spread @ relative) / (spread @ spread), relative.std() / np.linalg.norm(spread)
+    share = float(np.clip((slope - 2 * error) * darkness.mean() / relative.mean(), 0, 1))
+    return share, share * local_square / count
+
+
+def stein_errors(
+    general: tuple[np.ndarray, ...], speckle: tuple[np.ndarray, ...], variances: np.ndarray
+) -> np.ndarray:
+    """(share, pixel), from the `Stein.terms` of the two estimates and the noise's `variances` in their unit."""
+    moves, follows = (
+        first + np.multiply.outer(TRIED, second - first) for first, second in zip(general, speckle)
+    )
+    return np.square(moves).sum(axis=1) + 2 * variances * follows  # type: ignore[no-any-return]
+
+
+def speckle_shares(errors: np.ndarray, levels: np.ndarray, proven: float) -> tuple[float, ...]:
+    """The best share at each of the `LEVELS`, from the `errors` (share, pixel) of pixels with these `levels`.
+
+    As far as chance could explain its gain, the usual one holds instead: the speckle filter alone for noise that
+    wraps, sooner if that is `proven` to be speckle, and none of it for less.
+    """
+    shares = []
+    for unit, level in zip(np.eye(len(LEVELS)), LEVELS):
+        near, usual = np.interp(levels, LEVELS, unit), -1 if level * (1 + proven) > 0.6 else 0
+        best = np.argmin(errors @ near)
+        gains = (errors[usual] - errors[best]) * near
+        chance = (0.5 + 1.5 * proven if usual else 2.5) ** 2 * (gains @ gains)
+        belief = max(1 - chance / gains.sum() ** 2, 0) if gains.sum() > 0 else 0
+        shares.append(float(TRIED[usual] + belief * (TRIED[best] - TRIED[usual])))
+    return tuple(shares)

@@ -1,0 +1,138 @@
+"""The noise's variance, from the spectra of the quietest patches.
+
+A spectrum is fitted as the noise's plus a power law for the signal. Where it levels off, all fits agree on the
+noise. Where it still falls at the highest frequency they do not, and the estimate goes to the low side: too
+low a level wastes a gain, but too high a one erases detail.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..flat.patches import Basis, power_laws
+from ..lattice import quantile
+from .spectra import Spectra, log_misfits, quiet_weights
+
+_BANDS = np.array([0.03, 0.12, 0.25, 0.4, 0.58, 0.79, 1])  # their edges, as shares of the sorted coefficients
+# How far the logarithm of each band's power may be off a power law. The upper ones decide on the noise.
+_MODEL_ERRORS = np.array([0.4, 0.25, 0.12, 0.07, 0.05, 0.05])
+_MIDDLE = slice(1, 4)  # the bands that tell how busy a patch is; the upper ones hold the noise
+_TINY = 1e-30  # a power, in units of the data's typical step
+
+
+class Estimate(NamedTuple):
+    """A variance, its standard deviation among the fits, and the relative error that chance adds."""
+
+    variance: np.ndarray
+    doubt: np.ndarray
+    chance: np.ndarray
+    whiteness: np.ndarray  # the variance over the power at middle frequencies
+
+    def lowered(self, deviations: float) -> np.ndarray:
+        return np.maximum(self.variance - deviations * self.doubt, 0.1 * self.variance)
+
+
+class Bands:
+    """The power of one patch per cell in a few bands of frequency, over that of noise with the variance 1."""
+
+    def __init__(self, spectra: Spectra, basis: Basis, widths: tuple[float, ...]) -> None:
+        self._lattice = lattice = spectra.lattice
+        self._dim = spectra.dim
+        noise = basis.noise_spectrum(widths)[basis.slopes :]
+        usable = np.flatnonzero(noise > 0.03 * noise.max())  # shared noise has nothing at high frequencies
+        edges = np.rint(_BANDS * len(usable)).astype(int)
+        means = np.zeros((len(noise), len(edges) - 1))
+        for band, chosen in enumerate(np.split(usable, edges)[1:-1]):
+            means[chosen, band] = 1 / (noise[chosen] * len(chosen))
+        self._models = 1 + power_laws(basis, 24, 30)[:, basis.slopes :] @ means
+        if max(widths) > 0.4:  # sharing is believed only where the noise outweighs the signal
+            self._models = self._models[self._models[:, -1] < 1.3]
+        cells, filled, powers = spectra.in_patches(basis, lattice.side)
+        cells, first = np.unique(cells, return_index=True)
+        self._powers = np.full((len(edges) - 1, *lattice.shape), np.nan)
+        self._powers.reshape(len(edges) - 1, -1)[:, cells] = (powers[first] @ means).T + _TINY
+        self._cells, self._whitened = cells, powers[first][:, usable] / noise[usable]
+        self.filled = np.zeros(lattice.shape)
+        self.filled.flat[cells] = filled[first]
+        self._counts = np.diff(edges) * spectra.dim  # of squares in each band of a patch
+        self._overlap = float(np.prod([min(1, 1.3 * lattice.side / length) for length in basis.shape]))
+
+    @functools.cached_property
+    def _activity(self) -> np.ndarray:
+        return np.average(self._powers[_MIDDLE], axis=0, weights=self._counts[_MIDDLE] + _TINY)
+
+    def typical(self) -> Estimate:
+        """From the quietest patches of the whole grid."""
+        return self._estimate(
+            self._powers.reshape(len(self._powers), -1),
+            self._activity.ravel(),
+            self.filled.ravel(),
+            (0.25, 0.5),
+        )
+
+    def ceiling(self) -> float:
+        """The most that the variance can be: noise has its power in every direction, and a texture may not."""
+        activity, filled = self._activity.flat[self._cells], self.filled.flat[self._cells]
+        weights = filled * quiet_weights(
+            activity, np.quantile(activity, 0.25), self._counts[_MIDDLE].sum() + 1
+        )
+        spectrum = np.sort(weights @ self._whitened / weights.sum())
+        count = weights.sum() * self._overlap * self._dim
+        return float(spectrum[: len(spectrum) // 8 + 1].mean() * np.exp(3.5 * np.sqrt(2 / count)) + _TINY)
+
+    def local(self, typical: float, wrapping: float, standard_errors: float = 2.5) -> np.ndarray:
+        """Each cell's variance: the `typical` one, unless the patches around it rule that out.
+
+        Noise above the variance `wrapping` leaves a random walk in the unrolled data, and so never looks white.
+        """
+        found = self._estimate(*map(self._lattice.around, (self._powers, self._activity, self.filled)))
+        low, high = found.lowered(1), found.variance + found.doubt
+        surprise = np.maximum(np.log(low / typical), np.log(typical / high)) / found.chance
+        # Breiman's garrote: no change within chance, and nearly the whole of a clear one.
+        belief = 1 - (standard_errors / np.maximum(surprise, standard_errors)) ** 2
+        # A rough texture has a floor too, but far below its coarser detail. So a higher level must be nearly white.
+        belief *= np.where(
+            (low > typical) & (low < wrapping), np.interp(found.whiteness, (0.3, 0.55), (0, 1)), 1
+        )
+        own = np.where(low > typical, found.lowered(0.5), low)
+        return np.where(np.isnan(low), typical, typical * (own / typical) ** belief)
+
+    def _estimate(
+        self,
+        powers: np.ndarray,
+        activity: np.ndarray,
+        filled: np.ndarray,
+        quantiles: tuple[float, ...] = (0.25,),
+    ) -> Estimate:
+        """From the patches along the last axis; NaN where there are none."""
+        filled, busy_count = np.nan_to_num(filled), max(self._counts[_MIDDLE].sum(), 1)
+        weights = np.ones_like(activity)
+        for share in quantiles:  # a second round finds a small quiet part among those that the first has kept
+            reference = quantile(np.where(weights > 0.5, activity, np.nan), share)
+            weights = quiet_weights(activity, reference[..., None], busy_count * filled + _TINY)
+        total = (weights * filled).sum(axis=-1)
+        has_any, total = total > 0, np.where(total > 0, total, np.nan)
+        pooled = np.einsum("b...n,...n->...b", np.nan_to_num(powers), weights * filled) / total[..., None]
+        patches = total**2 / np.einsum("...n,...n", weights**2, filled)
+        counts = (patches * self._overlap)[..., None] * self._counts
+        found = np.full((4, *total.shape), np.nan)
+        rows = np.flatnonzero(has_any)
+        for part in np.array_split(rows, len(rows) // 1024 + 1):  # which stay in the cache
+            chosen = (values.reshape(-1, len(self._counts))[part] for values in (pooled, counts))
+            found.reshape(4, -1)[:, part] = self._posterior(*chosen)
+        return Estimate(*found)
+
+    def _posterior(self, powers: np.ndarray, counts: np.ndarray, odds_of_no_signal: float = 0.3) -> Estimate:
+        misfits, log_variances = log_misfits(powers, counts, self._models, _MODEL_ERRORS)
+        best = misfits.min(axis=1, keepdims=True)
+        # Where even the best model misses, the errors were larger than thought, as in Birge's ratio.
+        odds = np.exp(np.maximum((best - misfits) / (2 * np.maximum(best / (powers.shape[1] - 2), 1)), -60))
+        odds[:, 0] *= odds_of_no_signal * odds.shape[1]
+        odds /= odds.sum(axis=1, keepdims=True)
+        variances = np.exp(log_variances)
+        mean = (odds * variances).sum(axis=1)
+        doubt = np.sqrt((odds * np.square(variances - mean[:, None])).sum(axis=1))
+        return Estimate(
+            mean, doubt, np.sqrt(2 / counts.sum(axis=1) + 0.025**2), mean / powers[:, 2:4].mean(axis=1)
+        )

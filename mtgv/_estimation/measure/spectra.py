@@ -1,0 +1,128 @@
+"""The power spectra of patches of the data, without their spikes and holes."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..._solvers import Map, Problem
+from ...manifolds import without_wild_steps
+from ...simd import Vector
+from ..flat.patches import Basis, Patches
+from ..flat.unrolling import Blocks
+from ..lattice import Lattice, quantile
+
+FEWEST = 7  # samples with data in a patch
+
+
+class Spectra:
+    """Those of the `trusted` samples of a problem, in the given `unit` of length."""
+
+    def __init__(
+        self, problem: Problem, trusted: np.ndarray, lattice: Lattice, unit: float, run: Map
+    ) -> None:
+        self._geometry, self._trusted, self._unit, self._run = problem.geometry, trusted, unit, run
+        self._problem, self.lattice, self.dim = problem, lattice, problem.geometry.dim
+
+    @functools.cached_property
+    def _base_and_offsets(self) -> tuple[np.ndarray, np.ndarray]:
+        problem = self._problem
+        weights = self._trusted.astype(problem.data.dtype)
+        base = without_wild_steps(self._geometry, problem.data, weights, problem.inside)
+        return base, np.array(self._geometry.log(Vector(base), Vector(problem.data))) * weights
+
+    def in_patches(self, basis: Basis, stride: int, complete: bool = False) -> tuple[np.ndarray, ...]:
+        """For each patch: its cell, the share of its samples with data, and its powers per coordinate.
+
+        The powers are (patch, coefficient), without the slopes. `complete` leaves out patches with holes.
+        """
+        (base, offsets), lattice = self._base_and_offsets, self.lattice
+
+        def measure(make: Callable[[], Blocks]) -> tuple[np.ndarray, ...]:
+            blocks = make()
+            patches = Patches(blocks, basis, stride)
+            known = patches.values(blocks.read(self._trusted))
+            counts = np.count_nonzero(known, axis=1)
+            chosen = counts >= (known.shape[1] if complete else max(FEWEST, known.shape[1] // 5))
+            spectra = patches.spectra(blocks.steps(offsets) / self._unit)[:, chosen]
+            cells = lattice.cell_of(blocks.places.reshape(-1)[patches.middles[chosen]])
+            return cells, counts[chosen] / known.shape[1], _powers(spectra, basis, known[chosen], self.dim)
+
+        groups = Blocks.cover(self._geometry, base, lattice.inside, lattice.origin, max(basis.shape) - 1)
+        return tuple(map(np.concatenate, zip(*self._run(measure, groups))))
+
+
+def _powers(spectra: np.ndarray, basis: Basis, known: np.ndarray, dim: int) -> np.ndarray:
+    size, holed = len(basis.frequencies), ~known.all(axis=1)
+    powers, functions = np.empty(spectra.shape[1:], spectra.dtype), basis.functions.astype(spectra.dtype)
+    powers[~holed] = _without_spikes(spectra[:, ~holed], functions[None], np.array([size]), dim)
+    if holed.any():
+        # Made orthonormal on the known samples alone, the first functions are a basis there. Its
+        # coefficients are as white as the noise, and are stretched over the usual number.
+        order = np.argsort(~known[holed], axis=1, kind="stable")
+        present = np.take_along_axis(known[holed], order, 1)[..., None]
+        counts, rows = present.sum(axis=(1, 2)) - 1, functions[order] * present
+        own = np.linalg.qr(np.concatenate([present, rows], axis=2))[0][..., 1:] * present
+        spectra = (spectra[:, holed, None] @ rows.mT @ own)[:, :, 0]
+        ranks = np.arange(-basis.slopes, size - basis.slopes) * (counts[:, None] - basis.slopes)
+        ranks = basis.slopes + ranks.clip(0) // (size - basis.slopes)
+        powers[holed] = np.take_along_axis(_without_spikes(spectra, own, counts, dim), ranks, 1)
+    return powers[:, basis.slopes :] / dim
+
+
+def _without_spikes(
+    spectra: np.ndarray, functions: np.ndarray, counts: np.ndarray, dim: int, false_alarms: float = 1e-4
+) -> np.ndarray:
+    """The powers, once the samples that stand out from the rest of their patch are fitted away one by one.
+
+    `functions` are (patch or 1, sample, coefficient), of which the first `counts` serve. A spike is looked for
+    in the upper three quarters of those, where the signal is weak.
+    """
+    is_upper = np.arange(functions.shape[2]) >= counts[:, None] // 4
+    upper = functions * is_upper[:, None]
+    leverages = np.square(upper).sum(axis=2)
+    leverages[leverages < 1e-3] = np.nan  # in a hole
+    limit = chdtri(dim, false_alarms) / chdtri(dim, 0.5)  # over the median
+    active, removed = np.arange(spectra.shape[1]), np.zeros(spectra.shape[1], spectra.dtype)
+    for _ in range(functions.shape[1] // 8 + 1):
+        own = active if len(functions) > 1 else 0
+        part = spectra[:, active]
+        details = (part[:, :, None] @ upper[own].mT)[:, :, 0] if len(functions) > 1 else part @ upper[0].T
+        scores = np.square(details).sum(axis=0) / leverages[own]
+        worst = np.nan_to_num(scores).argmax(axis=1)
+        rows = np.arange(len(active))
+        found = scores[rows, worst] > limit * quantile(scores, 0.5)
+        if not found.any():
+            break
+        heights = details[:, rows, worst] / leverages[own, worst]
+        spectra[:, active[found]] -= (heights[..., None] * functions[own, worst])[:, found]
+        active = active[found]
+        removed[active] += 1
+    # Each fit takes one coefficient's worth of the noise with it.
+    return np.square(spectra).sum(axis=0) / np.maximum(1 - removed / (0.75 * counts), 0.5)[:, None]
+
+
+def quiet_weights(power: np.ndarray, reference: np.ndarray, count: float) -> np.ndarray:
+    """1 for patches whose power, a mean of `count` squares, exceeds the reference only by chance; else less.
+
+    The quietest patches show the noise best (Ponomarenko et al., 2007). NaN gets the weight 0.
+    """
+    limit = reference * (1 + 3.5 * np.sqrt(2 / count))
+    return np.nan_to_num((limit / np.maximum(power, limit)) ** 3)
+
+
+def log_misfits(
+    powers: np.ndarray, counts: np.ndarray, models: np.ndarray, model_error: np.ndarray | float = 0.06
+) -> tuple[np.ndarray, np.ndarray]:
+    """For powers (..., band) and each of the spectra `models`: chi-square, and the logarithm of its best factor.
+
+    A power is the mean of `counts` squares. `model_error` is how far its logarithm may be off however many.
+    """
+    counts, models = np.maximum(counts, 1e-3), np.log(models)
+    logs, precisions = np.log(powers) + 1 / np.maximum(counts, 1), 1 / (2 / counts + model_error**2)
+    total = precisions.sum(axis=-1, keepdims=True)
+    mean = (precisions * logs).sum(axis=-1, keepdims=True) / total
+    logs, offsets = logs - mean, -(precisions @ models.T) / total
+    misfits = (precisions * logs**2).sum(axis=-1, keepdims=True) - 2 * (precisions * logs) @ models.T
+    return misfits + precisions @ np.square(models).T - total * offsets**2, mean + offsets

@@ -1,0 +1,40 @@
+"""How much the pilot bends, from place to place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._solvers import Map, Problem
+from ..differences import squared_bends
+from ..lattice import Lattice, quantile
+
+_LAG = {
+    1: 5,
+    2: 2,
+    3: 2,
+}  # by the number of coupled axes; over adjacent samples, the solver's jitter would show
+
+
+class Detail(NamedTuple):
+    """Second differences per coordinate, in units of the noise, for each cell.
+
+    `bend` is the usual one around the cell, or NaN. `largest` is the usual one of the roughest adjacent cell.
+    """
+
+    bend: np.ndarray
+    largest: np.ndarray
+
+    @classmethod
+    def measure(
+        cls, problem: Problem, u: np.ndarray, noise: np.ndarray, lattice: Lattice, run: Map
+    ) -> "Detail":
+        squares, exist = squared_bends(problem.geometry, u, problem.inside, noise, _LAG[lattice.ndim], run)
+        exist &= problem.weights > 0  # what the pilot has made up in a hole is no detail
+        squares[~exist] = np.nan
+        squares = lattice.gather(squares + np.float32(1e-6))
+        squares[squares == 0] = np.nan  # beyond the grid
+        own = np.sqrt(quantile(squares, 0.45))  # the bends across jumps lie above this quantile
+        usual = quantile(lattice.around(own), 0.5)
+        # In a signal, one spike between gaps bends most of a cell.
+        largest = usual if lattice.ndim == 1 else np.nan_to_num(lattice.around(own, 1)).max(axis=-1)
+        return cls(usual, np.nan_to_num(largest))

@@ -1,0 +1,174 @@
+"""The speckle filter, a candidate for images of phase. docs/insar.md states its objective.
+
+Speckle wraps, so TGV needs a start that already has the right fringes, and its likelihood depends on each
+pixel's amplitude and on the local coherence. Both come from the *fringes* that `speckle_filter.pilot` finds. TGV
+then sharpens the faults in them. All grids are aligned with the whole array's.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._grids.neighbours import after
+from ..._solvers import Map, Outcome, Problem, Run
+from ...manifolds import wraps
+from ..minimise.pilot import continued
+from ..minimise.weights import jump_factors, jumps
+from ..samples import Samples
+from .speckle_filter.cells import CELL, TINY, at_pixels, cell_means, local_mean, phasors, smoothed, unit
+from .speckle_filter.oversampling import oversampling
+from .speckle_filter.pilot import ALIGNMENT, Interferogram, pilot
+
+REACH = 64  # pixels; what lies farther changes a result by a small part of the noise
+LEVELS = (0.1, 0.25, 0.5, 0.8, 1.2)  # of the noise in radians, at which the filter's share is chosen
+BYTES_PER_PIXEL = 220  # the peak, for the one image of a stack that is worked on
+
+
+class Objective(NamedTuple):
+    """Constants of the objective, fitted by tests/benchmarks/speckle_fit.py."""
+
+    data_share: float = 0.4  # of the data term; the rest is the distance from the fringes
+    faint: float = 3.0  # the information below which the data's share falls
+    r: float = 0.7  # where the information and `faint` add up to 1
+    s: float = 0.42
+    by_information: float = 0.7  # the strength falls with this power of their sum
+    jump: float = 0.3  # radians; a jump of this height costs half
+
+
+OBJECTIVE = Objective()
+
+
+@dataclass(frozen=True)
+class Speckle:
+    """What all tiles share.
+
+    Attributes
+    ----------
+    oversampling : pixels per independent one
+    information : Fisher's on the phase of a typical pixel, plus `Objective.faint`
+    proven : the share of the filter's residual that the amplitude proves to be speckle
+    shares : the filter's share in the result, where the noise has each of the `LEVELS`
+    overall : its mean share in the windows
+    """
+
+    oversampling: float
+    information: float
+    proven: float = 0.0
+    shares: tuple[float, ...] = ()
+    overall: float = 0.0
+
+    def share_at(self, levels: np.ndarray) -> np.ndarray:
+        return np.interp(levels, LEVELS, self.shares)
+
+    @classmethod
+    def survey(cls, windows: Samples) -> "Speckle | None":
+        """From windows side by side, with their noise. None unless they are images of phase."""
+        if not wraps(windows.geometry) or windows.status.ndim != 3 or not (shared := oversampling(windows)):
+            return None
+        assert windows.noise is not None
+        # This only centres the factors on the regulariser, and need not be exact.
+        level = max(float(np.median(windows.noise[windows.known])), 0.01)
+        return cls(shared, max(level**-2 - 0.8, 0.3) / shared + OBJECTIVE.faint)
+
+    def filtered(
+        self,
+        problem: Problem,
+        samples: Samples,
+        strength: float,
+        origin: Sequence[int],
+        solver: Callable[..., Outcome],
+        run: Run,
+        mapper: Map,
+    ) -> np.ndarray:
+        """The planes of the result, for `problem` as it was posed from `samples` at `origin`."""
+        planes = np.empty((len(_Terms._fields), *problem.inside.shape), problem.data.dtype)
+        for k, (angles, inside) in enumerate(zip(problem.data[0], problem.inside)):
+            run.report(0, 0)
+            amplitude = None if samples.amplitude is None else samples.amplitude[k]
+            weights = problem.weights[k] / problem.typical_weight
+            planes[:, k] = _image_terms(angles, amplitude, weights, inside, origin, self, mapper)
+        u, target, weights, factors = planes
+        r, s = strength * OBJECTIVE.r * self.information**-OBJECTIVE.by_information, OBJECTIVE.s
+        problem = replace(
+            problem,
+            model=replace(problem.model, p=2),
+            data=target[None],
+            weights=weights,
+            typical_weight=1.0,
+            alpha1=r,
+            alpha0=r * (1 - s) / s,
+            term_factors=np.array([factors, factors]),
+            roughness=2.7 * r,  # as in the problem that the solver's steps are made for
+        )
+        first = Outcome([u[None].copy(), after(u, -2)[None], after(u, -1)[None]], 0.0, 0, False)
+        if iterations := min(25, run.max_iter // 3):  # enough to show the jumps
+            first = solver(
+                problem, first.points, replace(run, tol=0, max_iter=iterations, rough=True, keep_duals=True)
+            )
+        heights = jumps(problem, first.points, problem.inside) * (weights > 0) / OBJECTIVE.jump
+        problem = replace(problem, term_factors=np.array([factors * jump_factors(heights, 2)[0], factors]))
+        return continued(solver, problem, first, run).points[0]
+
+
+class _Terms(NamedTuple):
+    """Of one image: the fringes' angles, the data term's angles and weights, and the regulariser's factors."""
+
+    fringes: np.ndarray
+    target: np.ndarray
+    weights: np.ndarray
+    factors: np.ndarray
+
+
+def _image_terms(
+    angles: np.ndarray,
+    amplitude: np.ndarray | None,
+    weights: np.ndarray,
+    inside: np.ndarray,
+    origin: Sequence[int],
+    speckle: Speckle,
+    run: Map,
+) -> _Terms:
+    """`weights` are the user's over their mean.
+
+    They are often a coherence, which the likelihood already holds and which falls on dense fringes. So the
+    fringes heed only weights near 0, and the data term how a weight differs from its neighbours', unless those
+    are eight times off the mean.
+    """
+    margins = [(first % ALIGNMENT, -(first + size) % ALIGNMENT) for first, size in zip(origin, angles.shape)]
+    image = tuple(slice(before, before + size) for (before, _), size in zip(margins, angles.shape))
+    angles, weights = (np.pad(plane.astype(np.float32, copy=False), margins) for plane in (angles, weights))
+    usable = np.square(weights) / (np.square(weights) + 0.04**2)
+    local = local_mean(cell_means(weights), cell_means(np.sign(weights)), CELL)
+    relative = weights / at_pixels(np.clip(local, 1 / 8, 8))
+    heeded = usable if amplitude is None else np.pad(amplitude, margins) * usable
+    ifg = Interferogram.levelled(phasors(angles), heeded, np.pad(inside, margins), speckle.oversampling)
+    terms = _terms(ifg, pilot(ifg, run), angles, relative, usable, speckle)
+    return _Terms(*(plane[image] for plane in terms))
+
+
+def _terms(
+    ifg: Interferogram,
+    fringes: np.ndarray,
+    angles: np.ndarray,
+    on_data: np.ndarray,
+    on_fringes: np.ndarray,
+    speckle: Speckle,
+    brightest: float = 3.0,
+) -> _Terms:
+    """Where `fringes` are 0, `angles` stand in. An amplitude counts up to `brightest` times the local mean."""
+    start, objective = np.where(np.abs(fringes) > TINY, np.angle(fringes), angles), OBJECTIVE
+    likelihood = ifg.likelihood(unit(fringes))
+    information = likelihood.information + objective.faint
+    share = objective.data_share * np.sqrt(likelihood.information / information)
+    distance = angles - start
+    distance -= np.float32(math.tau) * np.rint(distance * np.float32(1 / math.tau))
+    # With the factor sinc, the squared distance has the likelihood's derivative at the fringes.
+    of_data = np.minimum(np.abs(ifg.z), brightest) * np.sinc(distance / np.float32(np.pi)).clip(0)
+    of_data *= at_pixels(share / likelihood.signal) * on_data
+    weights = of_data + at_pixels(1 - share) * on_fringes
+    factors = (information / speckle.information) ** -objective.by_information
+    factors = np.where(smoothed(ifg.presence, CELL) > 0.05, factors, 1)  # deep in a hole, nothing is known
+    return _Terms(start, start + distance * of_data / (weights + TINY), weights, at_pixels(factors))

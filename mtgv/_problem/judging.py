@@ -1,0 +1,117 @@
+"""The shares of the candidates, from the pipeline's results on altered copies of a few windows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._estimation.judge.risk import HeldOut, Stein, stein_holds
+from .._estimation.judge.shares import Shares, stein_shares
+from .._estimation.judge.speckle_share import TRIED, proven_speckle, speckle_shares, stein_errors
+from .._estimation.propose.speckle import Speckle
+from .._estimation.samples import Samples
+from .._grids.neighbours import least_near, most_near
+from .._solvers import Map, Run
+from ..simd import Vector
+from .pipeline import Pipeline
+from .plan import Plan
+
+COORDINATES = 40_000  # in the windows on which all is settled
+
+
+def trial(batch: Samples, plan: Plan, mapper: Map) -> Pipeline:
+    """The pipeline on windows side by side. It has the default effort, whatever the user asks of the result."""
+    tol = 2e-3 if len(plan.options.coupled) == 1 else 1e-2
+    plan = replace(plan, options=replace(plan.options, tol=tol))
+    run = Run(tol, 2000, plan.options.workers, default_tol=True, keep_duals=False)
+    return Pipeline(batch, batch.domain(False), plan, np.dtype(np.float32), run, mapper)
+
+
+def copies_that_fit(windows: Samples, least: int, most: int) -> int:
+    """Few samples give a rough estimate, so they are altered in more ways."""
+    coordinates = np.count_nonzero(windows.known) * windows.geometry.dim
+    return int(np.clip(COORDINATES // (2 * coordinates), least, most))
+
+
+def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
+    """The plan with its shares. `windows` lie side by side, and hold their noise."""
+    assert plan.noise is not None and windows.noise is not None
+    geometry, plan = windows.geometry, replace(plan, speckle=Speckle.survey(windows))
+    stein = Stein(windows, plan.noise.widths, copies_that_fit(windows, 1, 4))
+    probed, scored = trial(stein.batch, plan, mapper), stein.scored
+    # An outlier or a light sample says nothing of the error, even if a probe has just made it one. Nor does one
+    # beside a step in the noise, whose own level may be far off.
+    trust = probed.trust.reshape(-1, *scored.shape).min(axis=0) ** 2
+    trust = (trust * (least_near(windows.noise, 6) / most_near(windows.noise, 6)) ** 4)[scored] + 1e-12
+    u = probed.outcome.points[0]
+    results = [u, *(np.array(geometry.exp(Vector(u), Vector(way))) for way in probed.candidates)]
+    moves, follows = map(np.array, zip(*map(stein.terms, results)))
+    # A level that was read from a few patches, since it is far above the quiet one, is the least certain.
+    margins = np.interp(plan.noise.quiet / windows.noise[scored], (0.5, 0.8), (0.5, 0.15))
+    best = stein_shares(moves, follows, plan.noise.sharing, margins * (not plan.options.noise_is_given))
+    counted = trust * (stein_holds(geometry, windows.noise[scored]) + 0.1)
+    near = probed.lattice.pick(probed.nearness, scored)
+    probed.plan = replace(plan, mix=Shares.fit(near, geometry.dim, lambda weights: best(weights * counted)))
+    return replace(probed.plan, speckle=_speckle_with_shares(probed, stein, trust, windows, mapper))
+
+
+def _speckle_with_shares(
+    probed: Pipeline, stein: Stein, trust: np.ndarray, windows: Samples, mapper: Map
+) -> Speckle | None:
+    """The speckle filter with its shares against the general mix, or None if it gets none.
+
+    Stein's estimate fails where noise wraps. Held-out samples fail where it is far below the detail, since they
+    show how well a filter interpolates. So each judges the pixels for which it holds.
+    """
+    if (speckle := probed.plan.speckle) is None:
+        return None
+    geometry, scored = windows.geometry, stein.scored
+    general, own = map(stein.terms, (probed.general, probed.speckle))
+    low = probed.levels[: len(scored)][scored]
+    proven, variances = proven_speckle(windows, np.square(own[0][0] * low))
+    speckle = replace(speckle, proven=proven)
+    probed.plan = replace(probed.plan, speckle=speckle)
+    levels = probed.speckle_levels[: len(scored)][scored]
+    holds = stein_holds(geometry, levels)
+    errors = stein_errors(general, own, np.maximum(variances / np.square(low), 1)) * (
+        np.square(low / levels) * holds * trust
+    )
+    all_levels = levels
+    if holds.min() < 1:
+        more, their_levels = _held_out_errors(probed, windows, mapper)
+        more *= 1 - stein_holds(geometry, their_levels)
+        errors, all_levels = np.hstack([errors, more]), np.r_[levels, their_levels]
+    speckle = replace(speckle, shares=speckle_shares(errors, all_levels, proven))
+    overall = float(speckle.share_at(levels).mean())
+    return replace(speckle, overall=overall) if overall > 0 else None
+
+
+def _held_out_errors(probed: Pipeline, windows: Samples, mapper: Map) -> tuple[np.ndarray, np.ndarray]:
+    """(share, pixel): the weighted errors for the `TRIED` shares of the speckle filter; and the pixels' noise."""
+    plan = probed.plan
+    assert plan.speckle is not None and plan.noise is not None
+    is_shared, geometry = plan.speckle.oversampling > 1.3 or plan.noise.is_shared, windows.geometry
+    held_out = HeldOut(windows, copies_that_fit(windows, 2, 4), guard=int(is_shared))
+    pipeline, scored = trial(held_out.batch, plan, mapper), held_out.scored
+    general, speckle = (Vector(u[:, scored]) for u in (pipeline.general, pipeline.speckle))
+    way, levels = geometry.log(general, speckle), pipeline.speckle_levels[scored]
+    errors = np.array(
+        [held_out.errors(np.array(geometry.exp(general, way * share)), levels) for share in TRIED]
+    )
+    # With the pixel itself, a result moves from its prediction towards it. Under heavy noise, four fifths of
+    # that way are noise. Moves far below the noise are left out: they come from the other holes.
+    first, second = (
+        geometry.log(start, Vector(np.resize(u[:, : len(windows.status)], (1, *scored.shape))[:, scored]))[0]
+        for start, u in ((general, probed.general), (speckle, probed.speckle))
+    )
+    moves = (first + TRIED[:, None] * (second - first)) / levels
+    misses = np.sin(geometry.log(general, held_out.data)[0] - TRIED[:, None] * way[0]) / levels
+    errors += moves * (moves - 0.4 * misses) * (np.abs(moves) > 0.25)
+    # The rims of the windows count for little: the speckle filter reaches far, and is not at its best there.
+    inner = least_near(np.pad(pipeline.problem.inside, [(0, 0), (1, 1), (1, 1)]), 6)[:, 1:-1, 1:-1]
+    trust = np.minimum(np.resize(windows.weights, scored.shape) / plan.weight, 2)[scored] * (
+        inner[scored] + 0.05
+    )
+    if held_out.batch.amplitude is not None and scored.any():  # bright pixels have the better phase
+        amplitude = held_out.batch.amplitude[scored]
+        trust = trust * np.sqrt(amplitude / np.median(amplitude)).clip(0, 2)
+    return errors * trust * (np.count_nonzero(windows.known) / max(len(levels), 1)), levels

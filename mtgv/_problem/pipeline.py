@@ -1,0 +1,226 @@
+"""The adaptive default on one grid: an array, a tile, or the windows on which the plan is judged.
+
+1. Measure each sample's noise.
+2. Minimise TGV: a pilot, and a second pass with weights for the jumps, detail and outliers that it shows.
+3. Propose other estimates: two Wiener filters around that result, the data, and the speckle filter.
+4. Mix them by the plan's shares, and give way where a small region's residual is far above its noise.
+
+Each step runs when it is first needed. `judging` runs them on altered windows to find the shares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._estimation.judge.giving_way import excess_share
+from .._estimation.judge.risk import stein_holds
+from .._estimation.judge.shares import nearness
+from .._estimation.lattice import Lattice, quantile
+from .._estimation.minimise.outliers import move_pilot
+from .._estimation.minimise.pilot import Pilot
+from .._estimation.minimise.weights import as_white
+from .._estimation.phase_quality import residues
+from .._estimation.propose.filters import filtered
+from .._estimation.propose.speckle import Speckle
+from .._estimation.samples import Samples
+from .._estimation.start import starting_points
+from .._grids.neighbours import least_near, most_near
+from .._models import per_noise
+from .._solvers import SOLVERS, Map, Outcome, Problem, Run
+from ..manifolds import restore_size
+from ..simd import Vector
+from .options import DEFAULT_BALANCE
+from .plan import Plan
+from .posing import pose
+
+
+def automatic_r(plan: Plan, p: int, dim: int) -> float:
+    """The r that suits the plan's noise in piecewise smooth data."""
+    assert plan.noise is not None
+    white = plan.noise.level * as_white(plan.noise.sharing)
+    return white * plan.weight * per_noise(plan.options.model, len(plan.options.coupled), p, dim)
+
+
+class Pipeline:
+    """For stacked `samples` on the domain `inside`, which lie at `origin` in the whole array.
+
+    `problem` is the paper's objective with the user's weights, whose energy is `scale` times too small.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        inside: np.ndarray,
+        plan: Plan,
+        dtype: np.dtype,
+        run: Run,
+        mapper: Map,
+        origin: Sequence[int] | None = None,
+        fixed: bool = False,
+    ) -> None:
+        self.problem, self.scale = pose(samples, inside, plan, dtype, fixed)
+        self.plan, self.lattice, self._geometry = plan, Lattice(inside, origin), samples.geometry
+        self._samples, self._run, self._map, self._solver = samples, run, mapper, SOLVERS[plan.options.solver]
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """Each sample's noise."""
+        assert self.plan.noise is not None
+        given = self.plan.options.noise if self._samples.noise is None else self._samples.noise
+        return self.plan.noise.levels(self.problem, self.lattice, given, self._map)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        plan = self.plan
+        assert plan.noise is not None
+        r = automatic_r(plan, 1, self._geometry.dim) / self.scale
+        alpha1, alpha0 = replace(plan.options, s=DEFAULT_BALANCE, alphas=None).weights_for(r)
+        problem, start = replace(self.problem, alpha1=alpha1, alpha0=alpha0), self._samples.start
+        pilot = Pilot(
+            problem, plan.noise, self.levels, self.lattice, start, self._solver, self._run, self._map
+        )
+        if plan.has_spikes:
+            pilot.repeat_without(pilot.outliers(plan.boldness))
+        return pilot
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """The factor on each sample's weight: 0 for an outlier, 1 for a good sample. The pilot drops outliers."""
+        kept = np.ones_like(self.problem.weights)
+        if self.plan.noise is None or self.plan.options.loss != "robust":
+            return kept
+        outliers = self.pilot.outliers(self.plan.boldness)
+        move_pilot(self.problem, self.pilot.outcome.points, outliers)
+        return outliers.applied_to(kept)
+
+    @cached_property
+    def objective(self) -> Problem:
+        """That of the last pass."""
+        if self.plan.noise is None:
+            return self.problem
+        kept, options = self.kept, self.plan.options
+        problem = self.pilot.next_problem(self.problem, options.adapt, options.sharpen, self.plan.bend)
+        return replace(problem, weights=problem.weights * kept)
+
+    def minimise(self, objective: Problem) -> Outcome:
+        if self.plan.noise is not None:
+            return self.pilot.continued(objective, self._run)
+        return self._solver(
+            objective, starting_points(objective, self._run.workers, self._samples.start), self._run
+        )
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        outcome = self.minimise(self.objective)
+        if self.plan.noise is not None:
+            self.pilot.outcome = replace(outcome, duals=None)  # the pilot's points and duals are large
+        return outcome
+
+    @cached_property
+    def trust(self) -> np.ndarray:
+        """How much of each sample's residual the filters see: none of an outlier's, little of a light one's."""
+        return self.kept * np.minimum(2 * self.pilot.unexplained_weights(), 1)
+
+    @cached_property
+    def candidates(self) -> list[np.ndarray]:
+        """The tangent vectors from the TGV result to each of the other `CANDIDATES`."""
+        assert self.plan.noise is not None
+        u = self.outcome.points[0]
+        residual = np.array(self._geometry.log(Vector(u), Vector(self.problem.data))) * self.trust
+        widths = self.plan.noise.widths
+        return [
+            *filtered(self._geometry, u, residual, self._assumed, widths, self.lattice, self._map),
+            residual,
+        ]
+
+    @cached_property
+    def general(self) -> np.ndarray:
+        """The mix of the `CANDIDATES`."""
+        mix, geometry = self.plan.mix, self._geometry
+        assert mix is not None and self.plan.noise is not None
+        candidates, strength = self.candidates, max(self.plan.options.strength, 1)
+        shares = [mix.at_samples(k, self.nearness, self.lattice) for k in range(1, 1 + len(candidates))]
+        shares[-1] /= strength**2
+        way = sum(share * candidate for share, candidate in zip(shares, candidates))
+        # Samples that the user has made far heavier than the rest stay where TGV holds them.
+        way *= 4 / np.maximum(self.pilot.unexplained_weights(), 4) / strength**0.5
+        residual = candidates[-1] - way
+        way += residual * self._excess(Vector(residual / self._assumed).norm() ** 2, self.plan.noise.sharing)
+        return np.array(geometry.exp(Vector(self.outcome.points[0]), Vector(way)))
+
+    @cached_property
+    def speckle(self) -> np.ndarray:
+        assert self.plan.speckle is not None
+        strength, origin = max(self.plan.options.strength, 1), self.lattice.origin
+        return self.plan.speckle.filtered(
+            self.problem, self._samples, strength, origin, self._solver, self._run, self._map
+        )
+
+    @cached_property
+    def nearness(self) -> np.ndarray:
+        """Of each cell to the knots at which the shares were chosen."""
+        assert self.plan.noise is not None
+        return nearness(self.pilot.detail.bend, self.lattice.means(self.levels) / self.plan.noise.level)
+
+    @cached_property
+    def speckle_levels(self) -> np.ndarray:
+        """Each sample's noise as the speckle filter's residual shows it.
+
+        `levels` read too low where speckle wraps or is oversampled. But the residual holds lost detail too, so it
+        is believed only up to a multiple of them, unless the amplitude proves it to be speckle, or residues all around show that the noise wraps.
+        """
+        assert self.plan.speckle is not None
+        if self.plan.options.noise is not None:
+            return self.levels
+        known, lattice = self.problem.weights > 0, self.lattice
+        squares = np.square(self._geometry.distance(Vector(self.speckle), Vector(self.problem.data)))
+        usual = np.nan_to_num(np.sqrt(quantile(lattice.around(lattice.means(squares, known), 2), 0.5)))
+        vortices = np.pad(
+            residues(np.where(known, self.problem.data[0], np.nan)) != 0, [(0, 0), (0, 1), (0, 1)]
+        )
+        density = np.nan_to_num(quantile(lattice.around(lattice.means(vortices, known), 1), 0))
+        most = 2 * self.plan.speckle.oversampling * self.levels + lattice.spread(
+            40 * density + max(4 * self.plan.speckle.proven - 2, 0)
+        )
+        return np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
+
+    def _with_speckle(self, u: np.ndarray, speckle: Speckle) -> np.ndarray:
+        """The speckle filter gives way to `u` where that fits the data far better, unless the noise wraps."""
+        geometry, levels = self._geometry, self.speckle_levels
+        data, assumed = Vector(self.problem.data), most_near(levels, 4) * max(self.plan.options.strength, 1)
+        own, other = (np.square(geometry.distance(Vector(x), data) / assumed) for x in (self.speckle, u))
+        excess = self._excess(own / np.maximum(other, 1), speckle.oversampling) * stein_holds(
+            geometry, levels / 1.3
+        )
+        # Beside far quieter samples, a noisy one may be one of them that was misjudged.
+        apart = np.clip(5 * least_near(levels, 3) / levels - 1, 0, 1)
+        return self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
+
+    def result(self) -> list[np.ndarray]:
+        """The denoised points, and then the end points of the TGV pass."""
+        plan, (u, *ends) = self.plan, self.outcome.points
+        if plan.mix:
+            u = self.general
+            if plan.speckle:
+                u = self._with_speckle(u, plan.speckle)
+            if plan.restored:
+                u = self._towards(u, self.problem.data, plan.restored * (self.problem.weights > 0))
+        if plan.additive:
+            trusted = (self.problem.weights > 0) & (self.kept >= 0.5)
+            restore_size(self.problem.data, [u, *ends], trusted, self.problem.inside, plan.additive)
+        return [u, *ends]
+
+    @cached_property
+    def _assumed(self) -> np.ndarray:
+        """A `strength` above 1 has the filters and their guard take the noise for larger."""
+        return self.levels * self.plan.options.strength if self.plan.options.strength > 1 else self.levels
+
+    def _excess(self, squares: np.ndarray, sharing: float) -> np.ndarray:
+        dim = self._geometry.dim
+        return excess_share(squares / dim, self.trust > 0.5, self.problem.inside, dim / sharing)
+
+    def _towards(self, start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
+        way = self._geometry.log(Vector(start), Vector(end)) * share.astype(start.dtype)
+        return np.array(self._geometry.exp(Vector(start), way))
