@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._labelled import transforms
+from .._labelled.alignment import aligned
 from .._problem import front, measures
 from .._problem.settling import estimated_noise
 from .._tiles.dispatch import computed, windows_of
@@ -124,7 +124,8 @@ def distance(a: Any, b: Any, manifold: str | Manifold) -> np.ndarray:
     Parameters
     ----------
     a, b : array_like, DataArray, Rotation or RigidTransform
-        Their grids broadcast. DataArrays with the same dimensions are brought into one order.
+        Their grids broadcast. DataArrays are unpacked. They and pandas objects are matched by their labels,
+        in the order of the first; labels that do not match give a warning, and positions count.
     manifold : str or Manifold
         The parts of a product or a pose count in their own units, unless it has scales.
 
@@ -166,11 +167,5 @@ def delta_snr(clean: Any, noisy: Any, restored: Any, manifold: str | Manifold) -
 
 
 def _comparable(arrays: Sequence[Any], manifold: str | Manifold) -> list[Any]:
-    """DataArrays in the order of dimensions of the first, and SciPy's objects in the manifold's layout."""
-    order = next((array.dims for array in arrays if isinstance(array, xr.DataArray)), ())
-    return [
-        array.transpose(*order)
-        if isinstance(array, xr.DataArray) and set(array.dims) == set(order)
-        else transforms.in_layout(array, look_up(manifold))
-        for array in arrays
-    ]
+    """Labelled arrays in one order, and SciPy's objects in the manifold's layout."""
+    return [transforms.in_layout(array, look_up(manifold)) for array in aligned(arrays)]

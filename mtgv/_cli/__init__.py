@@ -21,6 +21,7 @@ from tqdm import tqdm
 
 from .. import __version__
 from .._extras import MissingExtraError
+from ..io._formats.credentials import hidden, secrets_among
 from . import demo, denoise, experiments, validate
 
 _COMMANDS = (denoise, demo, validate, experiments)
@@ -34,7 +35,11 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**{"allow_abbrev": False, **options})
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"mtgv: error: {message} (see {self.prog} --help)\n")
+        raise _UsageError(f"{message} (see {self.prog} --help)")
+
+
+class _UsageError(Exception):
+    """Words that make no command."""
 
 
 class _Terminated(KeyboardInterrupt):
@@ -49,13 +54,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
     for module in _COMMANDS:
         module.add_parser(subparsers)
+    words = _attach_negative_values(sys.argv[1:] if argv is None else argv)
     try:
-        arguments, unknown = parser.parse_known_args(
-            _attach_negative_values(sys.argv[1:] if argv is None else argv)
-        )
+        arguments, unknown = parser.parse_known_args(words)
         command = subparsers.choices.get(vars(arguments).pop("command"), parser)
         if unknown:  # point to the help of the command, which is where its options are
             command.error(f"unrecognized arguments: {' '.join(unknown)}")
+    except _UsageError as error:
+        _say(f"error: {hidden(str(error), secrets_among(words))}")
+        return 2
     except SystemExit as stop:
         return int(stop.code or 0)
     if not hasattr(arguments, "run"):
@@ -70,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if arguments.traceback:
             raise
-        _say(f"error: {_describe(error)}", error)
+        _say(f"error: {hidden(_describe(error), secrets_among(words))}", error)
         return 1
 
 

@@ -57,8 +57,12 @@ class Columns:
     def _on_rows(self, role: str, given: Any) -> np.ndarray:
         """An option's array with the shape (rows, columns), either of which may be 1."""
         index, columns = self._frame.index, self._frame.columns[self._numeric]
-        if isinstance(given, pd.DataFrame) and columns.is_unique and columns.isin(given.columns).all():
-            given = given[columns]
+        if isinstance(given, pd.DataFrame) and not given.columns.equals(columns):
+            known = columns.isin(given.columns)
+            if columns.is_unique and known.all():
+                given = given[columns]
+            elif given.shape[1] > 1 or known.any():  # a lone column of another name serves them all
+                raise ValueError(f"{role} has other columns than the data; rename them, or pass an array")
         if isinstance(given, pd.Series | pd.DataFrame):
             if not given.index.equals(index):
                 if not (given.index.is_unique and index.isin(given.index).all()):

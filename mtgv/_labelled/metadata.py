@@ -134,6 +134,8 @@ def like(array: xr.DataArray, values: Any, manifold: Manifold, facts: Mapping[st
             attrs[key] = np.asarray(attrs[key]).astype(values.dtype)[()]
     result.attrs = {key: value for key, value in attrs.items() if key not in stale} | dict(facts)
     result.encoding = {key: value for key, value in encoding.items() if key not in unfit}
+    if "_FillValue" in unfit and encoding.get("_FillValue") is not None and "_FillValue" not in attrs:
+        result.encoding["_FillValue"] = np.nan  # rioxarray declares no nodata value without one
     for coordinate in result.coords.values():
         coordinate.encoding = _portable(coordinate.encoding, coordinate.chunks)
     return result

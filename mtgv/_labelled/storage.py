@@ -16,6 +16,8 @@ RANGES = ("valid_range", "valid_min", "valid_max")
 _FULL_CIRCLES = ([0, 360], [0, 359], [1, 360], [360], [-180, 180])  # valid ranges, in degrees
 # Integers keep an angle only if they resolve it at least as finely as 8-bit hue does.
 _FEWEST_STEPS = 180
+# At an offset of this many steps of packed integers, float32 still resolves a sixteenth of a step.
+_LARGEST_SINGLE_OFFSET = 2**19
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +32,9 @@ class Storage:
 
     @property
     def value_dtype(self) -> np.dtype:
-        """The floating-point type that holds every stored number."""
-        return np.result_type(self.dtype, np.float32)
+        """The floating-point type that holds every stored number, also when it is unpacked."""
+        steps = _LARGEST_SINGLE_OFFSET if self.dtype.kind in "iu" else 1
+        return np.result_type(self.dtype, "f8" if abs(self.offset) > steps * abs(self.scale) else "f4")
 
     @property
     def is_packed(self) -> bool:
@@ -206,4 +209,13 @@ def restore(source: Storage, period: float | None, stored: Any, values: Any) -> 
     target = source.for_results(period)
     if target is source:
         return blockwise(functools.partial(source.update, period=period), target.dtype, stored, values)
-    return blockwise(functools.partial(target.encode, period=period), target.dtype, values)
+    return blockwise(functools.partial(_retyped, source, period), target.dtype, stored, values)
+
+
+def _retyped(source: Storage, period: float | None, stored: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Where there is no result, a fill value stays that number, and a code beyond the range is unpacked."""
+    target, old = source.for_results(period), source.decode(stored)
+    unpacked = dataclasses.replace(source, fills=(), valid=(-np.inf, np.inf)).decode(stored)
+    codes = np.where(np.isin(stored, source.fills), stored, unpacked)
+    values = np.where(np.isnan(values), old, values)
+    return np.where(np.isnan(values), codes, target.encode(values, period)).astype(target.dtype)

@@ -13,6 +13,7 @@ from .source import Source
 
 _TILE_BYTES = 1 << 28  # the memory of one solve, so that a machine with 1 GB a core can use them all
 _TILE_SAMPLES = {1: 1 << 18, 2: 1 << 20, 3: 1 << 21}  # larger tiles save little, and leave cores idle
+_BYTES_PER_TILE = 40_000  # of dask's graph, measured on images with a chunk per tile
 _HALOS_PER_SIDE = 4  # in a smaller tile most of the work would go into the halo
 
 
@@ -41,3 +42,12 @@ def tile_sizes(grid: Sequence[int], tile: Sequence[int]) -> tuple[tuple[int, ...
         count = max(1, -(-(length - side // 8) // side))
         sizes.append((side,) * (count - 1) + (length - side * (count - 1),))
     return tuple(sizes)
+
+
+def require_graph(tiles: int, remedy: str = "choose larger --chunks, or denoise it in parts") -> None:
+    """Refuse so many tiles that their mere list would not fit in memory."""
+    require_memory(_BYTES_PER_TILE * tiles, "the list of this array's tiles", remedy)
+
+
+def count_tiles(grid: Sequence[int], tile: Sequence[int]) -> int:
+    return math.prod(map(len, tile_sizes(grid, tile)))

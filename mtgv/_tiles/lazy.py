@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,19 +15,16 @@ from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
 from .._grids.boxes import chunk_boxes, with_halo
-from .._machine import require_memory
 from .._problem.plan import Plan
 from .._problem.settling import settle
 from .cluster import compute_in_task
 from .graphs import Tasks, after, as_array, regroup
 from .halo import widest_halo
-from .layout import tile_shape, tile_sizes
+from .layout import count_tiles, require_graph, tile_shape, tile_sizes
 from .source import Source
 from .survey import survey
 from .tally import Tally
 from .tile import Shared, solve_tile
-
-_BYTES_PER_TILE = 40_000  # of dask's graph, measured on images with a chunk per tile
 
 
 @dataclass(frozen=True)
@@ -91,8 +87,7 @@ def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> Any:
     grid, options = source.grid, source.options
     sizes = tile_sizes(grid, tile)
     tiles, name = (_name(kind, shared.key, tile) for kind in ("tile", "denoise"))
-    remedy = "denoise it in parts, or choose larger --chunks on the command line"
-    require_memory(_BYTES_PER_TILE * math.prod(map(len, sizes)), "the list of this array's tiles", remedy)
+    require_graph(count_tiles(grid, tile))
     graph: Tasks = {}
     for index, core in chunk_boxes(sizes):
         given = with_halo(core, widest_halo(options), options.coupled, grid)

@@ -136,15 +136,23 @@ def _finish(consume: Consume | None, block: OutputBlock, values: np.ndarray, *ti
 
 def _run_here(batch: Batch, pool: ThreadPoolExecutor, deliver: Deliver) -> None:
     graph, by_key = batch
+    turns: dict[Any, int] = {}  # of each task, the first block that needs it
+    for turn, key in enumerate(by_key):
+        turns = dict.fromkeys(ancestors(graph, [key]), turn) | turns
 
-    def finished(key: Any, result: Any, *_: Any) -> None:  # dask calls it in the thread that waits
+    def in_turn(_: Any, state: dict[str, Any]) -> None:
+        """dask takes the last task that is ready. In its own order, most blocks would wait for all tiles."""
+        state["ready"].sort(key=lambda key: -turns.get(key, -1))
+
+    def finished(key: Any, result: Any, _: Any, state: Any, __: Any) -> None:  # in the thread that waits
         if key in by_key:
             deliver(by_key[key], result)
+        in_turn(graph, state)
 
     # dask keeps the results that it is asked for, so it is asked for receipts.
     receipts = [(f"{name}-receipt", number) for name, number in by_key]
     graph.update((receipt, Task(receipt, len, TaskRef(key))) for receipt, key in zip(receipts, by_key))
-    dask.threaded.get(graph, receipts, pool=pool, callbacks=[(None, None, None, finished, None)])
+    dask.threaded.get(graph, receipts, pool=pool, callbacks=[(None, in_turn, None, finished, None)])
 
 
 def _run_on_cluster(client: Any, batches: Iterator[Batch], deliver: Deliver) -> None:

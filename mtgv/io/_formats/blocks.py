@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -12,10 +13,12 @@ import numpy as np
 from ..._grids.boxes import Box, doubled, whole_box
 from ..._labelled.record import as_attributes
 from .document import Output, Request
+from .statistics import Statistics
 
 Window = Box
 
-_LARGEST_IN_MEMORY = 2**24  # numbers; a solve takes some twenty times their size
+_LARGEST_IN_MEMORY = 2**22  # numbers; a solve takes some 200 bytes for each
+_LARGEST_READ_WHOLE = 2**24  # by `mtgv.io.read`, which solves nothing
 _MOST_NUMBERS = 2**40  # a million blocks
 _BLOCK = 2**20  # numbers read at a time
 
@@ -27,12 +30,17 @@ def check_size(shape: Sequence[int]) -> None:
             f"the file declares an array of {' x '.join(map(str, shape))} numbers, and one job takes at most "
             f"2**40 ({_MOST_NUMBERS:.1e}): its header is damaged, or it has to be denoised in parts"
         )
+    if blocks := math.prod(shape) // _BLOCK:
+        from ..._tiles.layout import require_graph
+
+        require_graph(blocks, "its header is damaged, or it has to be denoised in parts")
 
 
 def is_large(shape: Sequence[int], request: Request) -> bool:
     """Whether to stream an array. The rule ignores the machine, so that the result does too."""
     check_size(shape)
-    return math.prod(shape) > (0 if request.streams else _LARGEST_IN_MEMORY)
+    most = _LARGEST_READ_WHOLE if request.outlives else _LARGEST_IN_MEMORY
+    return math.prod(shape) > (0 if request.streams else most)
 
 
 def storage_chunks(shape: Sequence[int], stored: Sequence[int] | None) -> tuple[int, ...]:
@@ -77,6 +85,21 @@ def write_blocks(array: Any, write: Callable[[Window, np.ndarray], None], output
     from ..._tiles.streaming import BlockRunner
 
     BlockRunner([array]).run(lambda block, values, _: write(block.window, values), progress=output.progress)
+
+
+def fill(stored: Any, variable: Any, output: Output, lock: Any = None) -> dict[str, Any]:
+    """Write a variable into an array of netCDF or HDF5, and return the attributes that sum up its values."""
+    statistics, note = Statistics(variable), f"the storage of {stored.name} has rounded the result"
+
+    def write(window: Window, block: np.ndarray) -> None:
+        with lock or contextlib.nullcontext():
+            stored[window] = block
+            if "mtgv_denoised" in variable.encoding and not np.array_equal(stored[window], block, True):
+                output.notes.append(note)
+        statistics.add(block)
+
+    write_blocks(variable.data, write, output)
+    return statistics.attributes() | moves_of(variable.data)
 
 
 def moves_of(array: Any) -> dict[str, Any]:

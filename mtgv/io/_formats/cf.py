@@ -19,6 +19,7 @@ from ..._labelled.metadata import implied_manifold, record_in, without_record
 from ..._labelled.storage import FILLS, PACKING, RANGES, Storage, blockwise, restore, storage_of
 from .blocks import check_size, is_large, storage_chunks
 from .calms import calm_notes, find_calms, mean_speed
+from .contents import contents_of, listed
 from .document import Document, Field, Request
 from .parts import Parts, of_complex_part, paired
 from .points import period_of, point_ndim
@@ -31,24 +32,18 @@ UNDECODED: dict[str, Any] = dict.fromkeys(
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
 _SPREAD = re.compile(r"(?<![a-z])(std|stde?v|stddev|sd|deviation|error|uncertainty|spread)(?![a-z])", re.I)
+_NO_WEIGHT = 1e20  # a fill value from here on is a code, like a negative one
 _MOST_COMPONENTS = 6  # of a point: those of a symmetric 3x3 tensor
 
 
 class CFDocument(Document):
     """Datasets opened with the options `UNDECODED`, by group path.
 
-    With `lazy`, fields are dask arrays whatever their size. `default_fills` gives, by type code, the
-    value of never-written samples in a variable that declares no `_FillValue`.
+    `default_fills` gives, by type code, the value of never-written samples in a variable that declares no
+    `_FillValue`. Where only the storage has such a value, as in zarr and HDF5, it is `encoding["unwritten"]`.
     """
 
-    def __init__(
-        self,
-        groups: Mapping[str, xr.Dataset],
-        request: Request,
-        *,
-        lazy: bool = False,
-        default_fills: Mapping[str, Any] | None = None,
-    ) -> None:
+    def __init__(self, groups: Mapping[str, xr.Dataset], request: Request, default_fills: Any = None) -> None:
         super().__init__([])
         self._groups = {posixpath.join("/", path.strip("/.")): group for path, group in groups.items()}
         for group in groups.values():
@@ -60,11 +55,14 @@ class CFDocument(Document):
             for name in group.variables
         }
         self._refuse_old_gmt_grid()
-        self._members = self._choose(request)
+        self._members = self._choose(request) if request.has_fields else []
         names = [name for parts in self._members for name in parts.keys]
         self._complex_parts = {name for parts in self._members if parts.is_complex for name in parts.keys}
-        self._with_calms: set[str] = set()
-        self._lazy = lazy or any(is_large(self._raw(name).shape, request) for name in names)
+        self._changed = set(names)  # whose values may differ in OUT
+        self._measured = [] if request.options.get("reads_truth") else names  # not weights or a mask
+        for name in self._measured:
+            self._declare_fill(name)
+        self._lazy = any(is_large(self._raw(name).shape, request) for name in names)
         for parts in self._members:
             data = parts.joined([self._decoded(name) for name in parts.keys], "component")
             name = ("+" if parts.is_complex else ",").join(parts.keys)
@@ -76,16 +74,19 @@ class CFDocument(Document):
         variables = {}
         for field, parts, result in zip(self.fields, self._members, results):
             for name, values in parts.split(result).items():
-                variable = self._encoded(
-                    name, values, None if parts.is_complex else period_of(field.manifold)
-                )
+                variable = self._encoded(name, values, parts.period(field))
                 variable.attrs = without_record(variable.attrs) | record_in(result.attrs)
                 variables[name] = variable
         return variables
 
-    def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
+    def check_conversion(self) -> None:
         for name in self._variables:
             check_size(self._raw(name).shape)
+
+    def contents(self) -> dict[str, Any]:
+        return contents_of(self._groups, self._changed) | self.extras()
+
+    def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         groups = {path: group.copy() for path, group in self._groups.items()}
         for name, variable in self.denoised(results).items():
             path, key = self._variables[name]
@@ -125,13 +126,13 @@ class CFDocument(Document):
     def _find(self, wanted: str) -> str:
         matches = self._matches(wanted)
         if not matches:
-            raise ValueError(f"there is no variable {wanted!r}; the file has: {_listed(self._candidates())}")
+            raise ValueError(f"there is no variable {wanted!r}; the file has: {listed(self._candidates())}")
         if len(matches) > 1:
-            raise ValueError(f"{wanted!r} may mean {_listed(matches)}: give one of these to --var")
+            raise ValueError(f"{wanted!r} may mean {listed(matches)}: give one of these to --var")
         raw = self._raw(matches[0])
         if raw.dtype.kind not in "biufc" or raw.ndim == 0:
             raise ValueError(
-                f"{wanted!r} is not an array of numbers; choose from: {_listed(self._candidates())}"
+                f"{wanted!r} is not an array of numbers; choose from: {listed(self._candidates())}"
             )
         return matches[0]
 
@@ -180,14 +181,12 @@ class CFDocument(Document):
             angles = [parts for parts in found if _holds_angles(parts.keys[0], self._raw(parts.keys[0]))]
             found = angles or [parts for parts in self._paired(names, request) if parts.is_complex] or found
         elif ndim := point_ndim(request.manifold):
-            found = [
-                parts for parts in found if _ends_in_point(self._raw(parts.keys[0]).shape, ndim)
-            ] or found
+            found = [each for each in found if _ends_in_point(self._raw(each.keys[0]).shape, ndim)] or found
         if not found:
             raise ValueError("the file holds no array of numbers to denoise")
         if len(found) > 1:
-            listed = _listed(["+".join(parts.keys) for parts in found])
-            raise ValueError(f"several variables could be meant: {listed}. Choose with --var")
+            several = listed(["+".join(parts.keys) for parts in found])
+            raise ValueError(f"several variables could be meant: {several}. Choose with --var")
         return found[0]
 
     def _refuse_old_gmt_grid(self) -> None:
@@ -218,12 +217,25 @@ class CFDocument(Document):
         speeds = self._decoded(others[index]).transpose(*angles.dims)
         is_calm = find_calms(direction, angles.data, speeds.data, bool(wanted))
         self.notes += calm_notes(name, others[index], int(is_calm.sum()))
-        self._with_calms.add(name)
         return angles.copy(deep=False, data=np.where(is_calm, np.nan, angles.data))
+
+    def _declare_fill(self, name: str) -> None:
+        """In measurements the storage's fill value is no data, unless it is that of `zeros` or `ones`."""
+        attrs, fill = self._raw(name).attrs, self._raw(name).encoding.get("unwritten")
+        if fill is None or fill in (0, 1) or fill != fill or fill in self._storage(name).fills:
+            return
+        others = np.ravel(attrs.get("missing_value", ())).tolist()
+        attrs["missing_value" if "_FillValue" in attrs else "_FillValue"] = fill
+        attrs.update({"missing_value": [*others, fill.item()]} if others else {})
+        self.notes.append(f"{name}: {fill:g}, the value of samples never written, is taken for no data")
 
     def _storage(self, name: str) -> Storage:
         raw = self._raw(name)
         storage = storage_of(raw.dtype, raw.attrs, name, self._default_fills, _holds_angles(name, raw))
+        if name not in self._changed or not self._measured:  # whatever can be a weight is one
+            fill = np.real(raw.encoding.get("unwritten") or 0)
+            fills = [each for each in storage.fills if not each == fill == 1]
+            storage = dataclasses.replace(storage, fills=(*fills, *[fill] * (not 0 <= fill < _NO_WEIGHT)))
         return of_complex_part(storage) if name in self._complex_parts else storage
 
     def _stored(self, name: str) -> xr.Variable:
@@ -247,13 +259,10 @@ class CFDocument(Document):
         storage = self._storage(name)
         if not np.isfinite(storage.valid).any():
             return []
-        values = dataclasses.replace(storage, valid=(-np.inf, np.inf)).decode(
-            stored := self._stored(name).values
-        )
-        count = np.count_nonzero(np.isnan(storage.decode(stored)) & ~np.isnan(values))
-        return [
-            f"{name}: {count} of {values.size} samples lie outside its valid range, and hold no data"
-        ] * bool(count)
+        stored, unbounded = self._stored(name).values, dataclasses.replace(storage, valid=(-np.inf, np.inf))
+        count = np.count_nonzero(np.isnan(storage.decode(stored)) & ~np.isnan(unbounded.decode(stored)))
+        note = f"{name}: {count} of {stored.size} samples lie outside its valid range, and hold no data"
+        return [note] if count else []
 
     def _nearest(self, name: str, key: str) -> str | None:
         """The variable `key` in the group of the variable `name`, or in the nearest above it."""
@@ -271,19 +280,15 @@ class CFDocument(Document):
             if (found := self._nearest(name, key)) in (None, name):
                 continue
             axis = self._raw(str(found))
-            if axis.ndim != 1 + (axis.dtype == "S1" and axis.ndim == 2) or raw.sizes.get(axis.dims[0]) != len(
-                axis
-            ):
-                continue
-            if key not in raw.dims or axis.dims[0] == key:
+            is_line = axis.ndim == 1 or (axis.ndim == 2 and axis.dtype == "S1")
+            fits = is_line and raw.sizes.get(axis.dims[0]) == len(axis)
+            if fits and (key not in raw.dims or axis.dims[0] == key):
                 coords[key] = _decoded_axis(key, axis)
         return coords
 
     def _encoded(self, name: str, values: Any, period: float | None) -> xr.Variable:
         raw, source, stored = self._raw(name), self._storage(name), self._stored(name)
         target = source.for_results(period)
-        if name in self._with_calms:  # they stay as they were, in another type too
-            values = np.where(np.isnan(values), self._decoded(name).data, values)
         packed = restore(source, period, stored.data, values)
         attrs = {key: value for key, value in raw.attrs.items() if key not in STATISTICS}
         encoding = {**raw.encoding, "mtgv_denoised": True, "default_fills": self._default_fills}
@@ -294,7 +299,8 @@ class CFDocument(Document):
         attrs = {key: value for key, value in attrs.items() if key not in PACKING + FILLS + RANGES}
         attrs["_FillValue"] = target.dtype.type(target.fills[0] if target.fills else np.nan)
         if "missing_value" in raw.attrs:
-            attrs["missing_value"] = attrs["_FillValue"]
+            codes = np.array(target.fills[1:] or attrs["_FillValue"], target.dtype)
+            attrs["missing_value"] = codes.squeeze()[()]
         for key, bound in zip(RANGES[1:], target.valid):
             if np.isfinite(bound):
                 attrs[key] = target.dtype.type(bound)
@@ -309,11 +315,8 @@ def _decoded_axis(key: str, axis: xr.Variable) -> xr.Variable:
             decoded = xr.decode_cf(xr.Dataset({key: axis}), decode_timedelta=False)[key].variable.load()
     except (ValueError, OverflowError):  # times in units that xarray cannot read
         return axis
-    return (
-        decoded.copy(data=np.char.decode(decoded.values, errors="replace"))
-        if decoded.dtype.kind == "S"
-        else decoded
-    )
+    is_bytes = decoded.dtype.kind == "S"
+    return decoded.copy(data=np.char.decode(decoded.values, errors="replace")) if is_bytes else decoded
 
 
 def _holds_angles(name: str, raw: xr.Variable) -> bool:
@@ -331,7 +334,3 @@ def _form_one_point(arrays: Sequence[xr.Variable], request: Request) -> bool:
     if len(arrays) < 2 or request.components or point_ndim(request.manifold) != 1:
         return False
     return not all(_ends_in_point(array.shape, 1) and array.dims[-1] not in request.dims for array in arrays)
-
-
-def _listed(names: Sequence[str], most: int = 60) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -9,6 +9,9 @@ import urllib.parse
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+# A password may hold slashes, as AWS's secrets do; but "host:9000/a@b" is a port and a path.
+LOGIN = r"[^/:]*:(?!\d+/).*?@(?![^/]*@)|[^/]*@"
+_ANY_URL = re.compile(rf"[a-z][a-z0-9+.-]+:/+({LOGIN})?[^?]*\??(.*)", re.I | re.S)  # a Path drops a slash
 _SECRET_NAME = re.compile(r"key|secret|token|pass|auth|sig|credential|cookie|connection_string", re.I)
 _CLOUD_VARIABLES = ("AWS_", "AZURE_", "GOOGLE_", "FSSPEC_")
 _SHORTEST_SECRET = 4  # shorter values are switches, and hiding them would garble a message
@@ -21,6 +24,12 @@ def secrets_in(login: str, query: str, options: Mapping[str, Any]) -> set[str]:
     found = {login, login.partition(":")[2], query, *_secret_values([options, variables, parameters])}
     found |= {urllib.parse.unquote(text) for text in found}
     return {text for text in found if len(text) >= _SHORTEST_SECRET}
+
+
+def secrets_among(arguments: Iterable[Any], options: Mapping[str, Any] | None = None) -> set[str]:
+    """The credentials of all URLs among a user's arguments, wherever they were put."""
+    urls = (_ANY_URL.search(str(each)) for each in arguments if isinstance(each, str | os.PathLike))
+    return {text for url in urls if url for text in secrets_in((url[1] or "")[:-1], url[2], options or {})}
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ It reads and writes, and never denoises. `mtgv.io.denoise_file` does the rest, a
 3. Each field is denoised: at once if its data is in memory, lazily if it is a dask array.
 4. `Document.write` stores the results at `Output.path`, in a staging folder beside OUT. On success all
    that it put beside `Output.path` moves into place; on failure the folder is removed.
+5. Before that, OUT is opened again, and the summary names whatever it lacks of IN's `Document.contents`.
 
 OUT may be of another format if the document has `groups`: netCDF takes them through `netcdf.write_groups`,
 and zarr through `zarr_writing.draft_of`. Formats that hold CF datasets build on `cf.CFDocument`.
@@ -55,6 +56,7 @@ class Request:
     inpaint: bool = False
     components: tuple[str, ...] = ()  # a point's dimensions if not the last; the job applies them
     outlives: bool = False  # fields may be read after the document is closed
+    has_fields: bool = True  # False: only `Document.contents` is wanted
 
     def refuse_variables(self, reason: str) -> None:
         if self.variables:
@@ -91,11 +93,26 @@ class Document:
         self.fields = list(fields)
         self.notes = list(notes)  # lines for the summary, read after writing
         self.cleanup = contextlib.ExitStack()  # what `close` has to do
-        self.sidecars: list[Any] = []  # further files that are part of the input and must not be replaced
+        self.sidecars: list[Any] = []  # all further files that are read, however indirectly
         self.byproducts: list[Path] = []  # further files that the user asked for, such as maps of the result
 
     def check(self, target: Any) -> None:
         """Refuse, before anything is solved, a `target` of this same format that cannot be written."""
+
+    def check_conversion(self) -> None:
+        """Refuse, before anything is solved, what `groups` cannot hold."""
+
+    def contents(self) -> dict[str, Any]:
+        """What is only copied, as in the module `contents`. Nothing, if the format answers for it itself."""
+        return self.extras()
+
+    def extras(self) -> dict[str, Any]:
+        """Those of the `contents` that `groups` leaves out."""
+        return {}
+
+    def options_for(self, written: Any) -> dict[str, Any]:
+        """The format's options with which to read what `write` has written."""
+        return {}
 
     def write(self, results: Sequence[xr.DataArray], output: Output) -> None:
         """Write the file again with `results`, one per field and shaped like its data, in their place.

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import io
 import logging
+import os
+import re
 import uuid
 import warnings
 import xml.etree.ElementTree as ElementTree
@@ -55,6 +57,19 @@ def open_raster(dataset: Dataset, mode: str = "r", **profile: Any) -> Iterator[A
     finally:
         if failures:
             raise failures[0]
+
+
+def files_behind(source: Any, found: dict[str, list[Path]]) -> list[Path]:
+    """The files of an open raster, and of all that a virtual one is made of. `found` has them by name."""
+    for name in (name for name in source.files if name not in found):
+        # A name may be like NETCDF:"a.nc":phase, /vsizip/a.zip/b.tif or vrt://a.tif?bands=1.
+        parts = map(Path, re.split(r'://|[":?{}]|/vsi\w+/', name))
+        inner = [file for part in parts for file in (part, *part.parents) if os.path.isfile(file)]
+        found[name] = [Path(name)] if os.path.exists(name) else inner
+        if source.driver == "VRT" and found[name] and name != source.name:
+            with contextlib.suppress(OSError), open_raster(name) as part:  # a raw band's file is no raster
+                files_behind(part, found)
+    return [file for files in found.values() for file in files]
 
 
 def window_of(window: Sequence[slice]) -> Any:

@@ -33,6 +33,7 @@ class _Picture:
     pixels: np.ndarray  # (pages..., y, x, channel)
     colours: int  # the leading channels; the rest is alpha or other extras
     has_alpha: bool
+    contents: dict[str, Any]  # its chunks or tags, but for those that describe the pixels
     png_chunks: bytes = b""
     tiff_options: dict[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -90,6 +91,9 @@ class ImageDocument(Document):
         data = xr.DataArray(values, dims=[*pages, "y", "x", "channel"][: values.ndim], name=path.stem)
         self.fields = [Field(path.stem, data, manifold)]
 
+    def contents(self) -> dict[str, Any]:
+        return self._picture.contents
+
     def check(self, target: Path) -> None:
         pixels, period = self._picture.pixels, period_of(self.fields[0].manifold)
         if self._becomes_png(target) and not (
@@ -109,10 +113,9 @@ class ImageDocument(Document):
         pixels = picture.pixels.copy()
         pixels[..., : picture.colours] = stored[..., None] if self._is_scalar else stored
         if picture.has_alpha and pixels.dtype.kind == "u":
-            inpainted = (pixels[..., picture.colours] == 0) & ~np.isnan(values).reshape(
-                *pixels.shape[:-1], -1
-            )[..., 0]
-            pixels[inpainted, picture.colours] = np.iinfo(pixels.dtype).max
+            is_known = ~np.isnan(values).reshape(*pixels.shape[:-1], -1)[..., 0]
+            alpha = pixels[..., picture.colours]
+            alpha[(alpha == 0) & is_known] = np.iinfo(pixels.dtype).max  # inpainted
         with writing(output.path):
             self._save(pixels, output.path)
 
@@ -186,7 +189,9 @@ def _read_png(path: Path) -> _Picture:
         raise ValueError(f"{path} is an animation: save its frames as a TIFF stack")
     has_alpha = pixels.shape[-1] in (2, 4)
     kept = b"".join(chunk for kind, chunk in chunks if kind in _KEPT_CHUNKS)
-    return _Picture(pixels, pixels.shape[-1] - has_alpha, has_alpha, png_chunks=kept)
+    others = {kind for kind, _ in chunks if kind[:1].islower()} - {b"tRNS", b"tIME"}  # alpha, and stale
+    contents = {f"the chunk {kind.decode('latin-1')}": True for kind in sorted(others)}
+    return _Picture(pixels, pixels.shape[-1] - has_alpha, has_alpha, contents, png_chunks=kept)
 
 
 def _read_tiff(path: Path) -> _Picture:
@@ -203,6 +208,15 @@ def _read_tiff(path: Path) -> _Picture:
         if count > 1 and all(other.shape == series.shape for other in file.series):  # saved page by page
             pixels, axes, count = np.stack([other.asarray() for other in file.series]), "I" + axes, 1
         options = _tiff_options(file, page, axes)
+        idle = (
+            "Software",
+            "IJMetadataByteCounts",
+            *["ImageDescription"] * (file.is_shaped or file.is_imagej),
+        )
+        tags = (tag for each in file.pages for tag in each.aspage().tags if tag.dtype == 2 or tag.code >= 700)
+        contents: dict[str, Any] = {}
+        for tag in (tag for tag in tags if tag.name not in idle):  # text, and all that is not of the baseline
+            contents.setdefault(f"the tag {tag.name}", {})[str(tag.value)] = True
     if count > 1:
         raise ValueError(
             f"{path} holds {count} images of different sizes: save the one to denoise on its own"
@@ -210,9 +224,8 @@ def _read_tiff(path: Path) -> _Picture:
     pixels = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
     has_alpha = bool(page.extrasamples) and page.extrasamples[0] in (1, 2)
     pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
-    return _Picture(
-        pixels, pixels.shape[-1] - has_alpha * len(page.extrasamples), has_alpha, tiff_options=options
-    )
+    colours = pixels.shape[-1] - has_alpha * len(page.extrasamples)
+    return _Picture(pixels, colours, has_alpha, contents, tiff_options=options)
 
 
 def _tiff_options(file: Any, page: Any, axes: str) -> dict[str, Any]:

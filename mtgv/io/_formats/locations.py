@@ -22,27 +22,18 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from ..._extras import require
-from .credentials import hidden, secrets_in
+from .credentials import LOGIN, hidden, secrets_in
 
-# A password may hold slashes, as AWS's secrets do; but "host:9000/a@b" is a port and a path.
-_URL = re.compile(
-    r"(?P<protocol>[a-z][a-z0-9+.-]+)://(?P<login>[^/:]*:(?!\d+/).*?@(?![^/]*@)|[^/]*@)?(?P<rest>.*)",
-    re.I | re.S,
-)
+_URL = re.compile(rf"(?P<protocol>[a-z][a-z0-9+.-]+)://(?P<login>{LOGIN})?(?P<rest>.*)", re.I | re.S)
 _WEB = ("http", "https")
 _ACCOUNT_IN_LOGIN = ("abfs", "abfss")  # container@account, which is no secret
 _PAUSES = (0.1, 0.5, 2.0)  # seconds before each further try, on top of the clients' own retries
 _REQUESTS_AT_ONCE = 16
-_VERSION_KEYS = (
-    "ETag",
-    "etag",
-    "generation",
-    "mtime",
-    "LastModified",
-    "Last-Modified",
-    "last_modified",
-    "created",
-)
+_TAGS = ("ETag", "etag", "generation", "mtime", "LastModified", "Last-Modified", "last_modified", "created")
+
+
+class LostStoreError(FileNotFoundError):
+    """More is missing than the file that was asked for, such as its bucket."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -127,9 +118,6 @@ class Url:
     def read_bytes(self, start: int | None = None, end: int | None = None) -> bytes:
         return self.request("read", lambda fs: fs.cat_file(self.path, start=start, end=end))
 
-    def open(self, mode: str = "rb") -> Any:
-        return self.request("read", lambda fs: fs.open(self.path, mode))
-
     def write_bytes(self, data: bytes) -> None:
         self._make_folder()
         self.request("write", lambda fs: fs.pipe_file(self.path, data))
@@ -176,6 +164,8 @@ class Url:
             try:
                 return action(filesystem)
             except (FileNotFoundError, IsADirectoryError, NotADirectoryError) as error:
+                if code := re.search(r"\((NoSuch(?!Key)\w+)\)", str(error.__cause__)):  # as botocore puts it
+                    raise LostStoreError(f"cannot {verb} {self}: it does not exist ({code[1]})") from None
                 if not _is_network_fault(error.__cause__):
                     raise FileNotFoundError(f"cannot {verb} {self}: it does not exist") from None
                 failure: Any = error.__cause__
@@ -245,7 +235,7 @@ class Stamp(NamedTuple):
 def stamp_of(file: Location) -> Stamp:
     if isinstance(file, Url):
         return _stamp(file.info())
-    status = file.stat()
+    status = file.stat() if file.exists() else file.lstat()  # a dangling link fails where it is read
     return Stamp(status.st_size, status.st_mtime_ns)
 
 
@@ -350,7 +340,7 @@ def _share_a_store(source: Url, target: Url) -> bool:
 
 
 def _stamp(info: Mapping[str, Any]) -> Stamp:
-    return Stamp(info["size"], next((str(info[key]) for key in _VERSION_KEYS if key in info), ""))
+    return Stamp(info["size"], next((str(info[key]) for key in _TAGS if key in info), ""))
 
 
 def _raise(error: OSError) -> None:

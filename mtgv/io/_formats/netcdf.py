@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import json
 import posixpath
 import re
@@ -18,15 +19,14 @@ from dask.utils import SerializableLock
 from ..._extras import require
 from ..._labelled.metadata import record_in
 from ..._machine import require_memory
-from . import remote
-from .blocks import Window, moves_of, storage_chunks, write_blocks
+from . import hdf5_links, remote
+from .blocks import fill, storage_chunks
 from .calms import SPEED
 from .cf import UNDECODED, CFDocument
 from .disk import writing
 from .document import Document, Output, Request, reading
 from .locations import Location, Url
 from .netcdf_classic import promised_size
-from .statistics import Statistics
 
 OPTIONS = (SPEED,)
 
@@ -52,10 +52,16 @@ class NetCDFDocument(CFDocument):
                 raise EOFError(f"it has {path.stat().st_size} bytes and its header promises {expected}")
             with netcdf.Dataset(path) as file:
                 self._data_model = file.data_model
-                variables = list(_variables(file))
+                variables = [each for group in _groups_in(file) for each in group.variables.values()]
+                self._extras = dict(_extras(file))
                 self._ragged = [each.name for each in variables if _is_ragged(each)]
                 axes = sum(each.size for each in variables if each.dimensions == (each.name,))
             require_memory(8 * axes, f"reading the coordinates of {path}", "its dimensions are far too long")
+            has_h5py = self._data_model.startswith("NETCDF4") and importlib.util.find_spec("h5py")
+            linked = sorted(hdf5_links.files_behind(path.absolute(), set())) if has_h5py else []
+            if linked:
+                with hdf5_links.library().File(path) as file:
+                    hdf5_links.check(file)
             groups = xr.open_groups(
                 path.absolute(), engine="netcdf4", auto_complex=True, lock=_LOCK, **UNDECODED
             )
@@ -66,16 +72,30 @@ class NetCDFDocument(CFDocument):
             for group in groups.values():
                 group.close()
             raise
+        self.sidecars, self._is_linked = linked, bool(linked)
+
+    def extras(self) -> dict[str, Any]:
+        return self._extras
+
+    def check(self, target: Path) -> None:
+        if self._is_rewritten():
+            self.check_conversion()
+
+    def check_conversion(self) -> None:
+        super().check_conversion()
+        if self._ragged:
+            raise ValueError(
+                f"{self._ragged[0]} has rows of varying length, which cannot be copied to a file of another "
+                "format or type: remove that variable, or let OUT end in .npy"
+            )
 
     def write(self, results: Sequence[xr.DataArray], output: Output) -> None:
-        denoised = self.denoised(results)
-        # Changing a copy keeps all that xarray has no words for, but a variable's type cannot change.
-        keeps_types = all("dtype" in variable.encoding for variable in denoised.values())
-        if (file := self._open_copy(output.path) if keeps_types else None) is None:
+        if (file := None if self._is_rewritten() else self._open_copy(output.path)) is None:
+            self.check_conversion()
             write_groups(self.groups(results), output, self._data_model)
             return
         with writing(output.path), _closing(file):
-            for name, variable in denoised.items():
+            for name, variable in self.denoised(results).items():
                 stored = file[name]
                 for key in record_in(dict.fromkeys(stored.ncattrs())):
                     stored.delncattr(key)
@@ -83,20 +103,21 @@ class NetCDFDocument(CFDocument):
                 _fill(stored, variable, output)
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
-        if self._ragged:
-            raise ValueError(
-                f"{self._ragged[0]} has rows of varying length, which cannot be copied to a file of another "
-                "format or type: remove that variable, or let OUT end in .npy"
-            )
         groups = super().groups(results)
         for name, (path, key) in self._variables.items():
             # Only netCDF takes its default fill value for no data without being told.
             raw, variable = self._raw(name), groups[path].variables[key]
-            fill = self._default_fills.get(raw.dtype.str[1:]) if raw.dtype.itemsize > 1 else None
-            is_undeclared = fill is not None and not {"_FillValue", "_Unsigned"} & variable.attrs.keys()
-            if is_undeclared and raw.ndim and (_in_blocks(raw) == raw.dtype.type(fill)).any():
-                variable.attrs["_FillValue"] = raw.dtype.type(fill)
+            code = self._default_fills.get(raw.dtype.str[1:]) if raw.dtype.itemsize > 1 else None
+            is_undeclared = code is not None and not {"_FillValue", "_Unsigned"} & variable.attrs.keys()
+            if is_undeclared and raw.ndim and (_in_blocks(raw) == raw.dtype.type(code)).any():
+                variable.attrs["_FillValue"] = raw.dtype.type(code)
         return groups
+
+    def _is_rewritten(self) -> bool:
+        """Changing a copy keeps more, but it cannot change a type, and would write into linked files."""
+        pairs = zip(self.fields, self._members)
+        kinds = [(self._storage(key), parts.period(field)) for field, parts in pairs for key in parts.keys]
+        return self._is_linked or any(storage.for_results(period) is not storage for storage, period in kinds)
 
     def _open_copy(self, path: Path) -> Any:
         with writing(path):
@@ -111,10 +132,19 @@ class NetCDFDocument(CFDocument):
             return None
 
 
-def _variables(group: Any) -> Iterator[Any]:
-    yield from group.variables.values()
-    for child in group.groups.values():
-        yield from _variables(child)
+def _groups_in(group: Any) -> list[Any]:
+    return [group, *(inner for child in group.groups.values() for inner in _groups_in(child))]
+
+
+def _extras(file: Any) -> Iterator[tuple[str, Any]]:
+    """What xarray does not show of a file."""
+    for group in _groups_in(file):
+        used = {dim for inner in _groups_in(group) for v in inner.variables.values() for dim in v.dimensions}
+        yield from ((f"the dimension {n}", len(dim)) for n, dim in group.dimensions.items() if n not in used)
+        yield from ((f"the labels of {n}", str(kind.enum_dict)) for n, kind in group.enumtypes.items())
+        for name, variable in group.variables.items():
+            if (digits := getattr(variable, "least_significant_digit", None)) is not None:
+                yield f"the attribute least_significant_digit of {name}", digits
 
 
 def _is_ragged(variable: Any) -> bool:
@@ -178,10 +208,10 @@ def _create(group: Any, name: str, variable: xr.Variable, data_model: str) -> An
         if any(encoding.get(key) for key in ("zlib", "zstd", "szip", "bzip2", "blosc", "compressors")):
             level = min(encoding.get("complevel") or 4, 9)
             options.update(zlib=True, complevel=level, shuffle=encoding.get("shuffle", True))
-    fill = attrs.pop("_FillValue", None)
+    blank = attrs.pop("_FillValue", None)
     if dtype.kind == "c" or datatype is str:
-        fill = None  # the library has none for these types
-    stored = group.createVariable(name, datatype, variable.dims, fill_value=fill, **options)
+        blank = None  # the library has none for these types
+    stored = group.createVariable(name, datatype, variable.dims, fill_value=blank, **options)
     stored.setncatts(_attributes(attrs, data_model))
     return stored
 
@@ -205,15 +235,7 @@ def _fill(stored: Any, variable: xr.Variable, output: Output) -> None:
     elif not variable.ndim:
         stored[...] = variable.values
     else:
-        statistics = Statistics(variable)
-
-        def write(window: Window, block: np.ndarray) -> None:
-            with _LOCK:
-                stored[window] = block
-            statistics.add(block)
-
-        write_blocks(blocks := _in_blocks(variable), write, output)
-        stored.setncatts(statistics.attributes() | moves_of(blocks))
+        stored.setncatts(fill(stored, variable.copy(False, _in_blocks(variable)), output, _LOCK))
 
 
 def _in_blocks(variable: xr.Variable) -> Any:

@@ -30,8 +30,8 @@ class ParquetTable(Table):
             raise too_large(path, f"{MAX_LINES} rows or {MAX_BYTES} cells")
         if not self._stored.num_rows:
             raise ValueError(f"{path} has no rows")
-        with reading(path, "a Parquet file"), self._parquet.ParquetFile(path) as file:
-            self._data = file.read()
+        with reading(path, "a Parquet file"):
+            self._data = self._read(path)
         super().__init__(path, settings, self._data.column_names)
         for column, field in zip(self.columns, self._data.schema):
             facts = field.metadata or {}
@@ -86,15 +86,35 @@ class ParquetTable(Table):
                     _retyped(data.schema.metadata or {}, data.field(index).name, str(array.type))
                 )
         leaves = [group.column(n) for n in range(group.num_columns)]
-        self._parquet.write_table(
-            data,
-            path,
-            row_group_size=max(stored.row_group(n).num_rows for n in range(stored.num_row_groups)),
-            compression={
-                leaf.path_in_schema: leaf.compression.replace("UNCOMPRESSED", "NONE") for leaf in leaves
-            },
-            use_deprecated_int96_timestamps=any(leaf.physical_type == "INT96" for leaf in leaves),
-        )
+        how = {
+            "use_deprecated_int96_timestamps": any(leaf.physical_type == "INT96" for leaf in leaves),
+            "use_compliant_nested_type": not any(".list.item" in leaf.path_in_schema for leaf in leaves),
+        }
+        # The footer may have more than the stored schema, and pyarrow may name the parts of a list anew.
+        footer = {key: value for key, value in (stored.metadata or {}).items() if key != b"ARROW:schema"}
+        data = data.replace_schema_metadata(footer | (data.schema.metadata or {}))
+        self._parquet.write_table(data.slice(0, 0), path, **how)
+        names = [leaf.path for leaf in self._parquet.read_metadata(path).schema]
+        codecs = {name: leaf.compression.replace("UNCOMPRESSED", "NONE") for name, leaf in zip(names, leaves)}
+        rows = max(stored.row_group(n).num_rows for n in range(stored.num_row_groups))
+        self._parquet.write_table(data, path, row_group_size=rows, compression=codecs, **how)
+        # Nanoseconds show the last digits of INT96, and microseconds its centuries.
+        for unit in ("ns", "us")[: 1 + how["use_deprecated_int96_timestamps"]]:
+            old, new = (self._read(each, unit) for each in (self.path, path))
+            lost = [n for n in range(old.num_columns) if n not in changes and not _is_same(old[n], new[n])]
+            self.notes += [f"OUT could not keep the column {old.field(n).name} exactly" for n in lost]
+
+    def _read(self, path: Path, unit: str | None = None) -> Any:
+        """Without a `unit`, INT96 times are in nanoseconds if they fit: pyarrow lets the others wrap."""
+        with self._parquet.ParquetFile(path, coerce_int96_timestamp_unit=unit) as file:
+            data, has_int96 = file.read(), any(leaf.physical_type == "INT96" for leaf in file.schema)
+        coarse = self._read(path, "us") if has_int96 and not unit else data.select([])
+        for index, field in enumerate(coarse.schema):
+            try:
+                coarse[index].cast(data.field(index).type)
+            except self._arrow.ArrowInvalid:
+                data = data.set_column(index, field, coarse[index])
+        return data
 
     def _renewed(self, index: int, change: Change) -> Any:
         """The column with its changes, and of its own type if that can hold them."""
@@ -110,6 +130,11 @@ class ParquetTable(Table):
             return choose(is_new, new.cast(old.type), old)
         except arrow.ArrowInvalid:
             return choose(is_new, new, old.cast("float64", safe=False))
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    """To Arrow, NaN differs from itself."""
+    return old.equals(new) or (old.type == new.type and repr(old.to_pylist()) == repr(new.to_pylist()))
 
 
 def _retyped(metadata: dict[bytes, bytes], name: str, arrow_type: str) -> dict[bytes, bytes]:

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from ..._labelled.storage import Storage, blockwise
-from .points import split_name
+from .document import Field
+from .points import period_of, split_name
 
 _IMAGINARY = {"i": "q", "re": "im", "real": "imag"}  # by the word for the real part
 _SYNONYMS = {"imaginary": "imag", "img": "imag"}
@@ -44,14 +45,16 @@ class Parts:
         point.attrs.pop("units", None)
         return point
 
+    def period(self, field: Field) -> float | None:
+        """That of the stored numbers, if they are angles."""
+        return None if self.is_complex else period_of(field.manifold)
+
     def split(self, result: xr.DataArray) -> dict[Any, Any]:
         """The values of `result` by key."""
         values = result.data
         if self.is_complex:
-            return {
-                key: np.where(np.isnan(values), np.nan, part)
-                for key, part in zip(self.keys, (values.real, values.imag))
-            }
+            parts = (np.where(np.isnan(values), np.nan, part) for part in (values.real, values.imag))
+            return dict(zip(self.keys, parts))
         if len(self.keys) == 1:
             return {self.keys[0]: values}
         return {key: values[..., index] for index, key in enumerate(self.keys)}

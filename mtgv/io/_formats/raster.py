@@ -13,14 +13,15 @@ import xarray as xr
 
 from ..._extras import require
 from ..._labelled.metadata import record_in
-from ..._labelled.storage import Storage, blockwise, restore
+from ..._labelled.storage import FILLS, PACKING, RANGES, Storage, blockwise, restore
 from . import raster_writer, raw, remote
 from .blocks import is_large, lazy_array
 from .document import Document, Field, FormatOption, Output, Request, reading
-from .gdal import Dataset, no_lost_tags, open_raster, window_of
+from .gdal import Dataset, files_behind, no_lost_tags, open_raster, window_of
 from .locations import Location, Url
 from .parts import Parts, look_complex, of_complex_part, paired
 from .points import integer_phase, period_of, point_ndim, split_name
+from .raster_contents import extras_of, metadata_of, tags_of
 
 OPTIONS = (
     FormatOption("width", "N", "the samples in a line of a raw raster without a header", int),
@@ -28,6 +29,7 @@ OPTIONS = (
 )
 
 _TAKEN_NAMES = ("x", "y", "spatial_ref", "zarr.json")  # by coordinates, and by a zarr store
+_OF_STORAGE = (*FILLS, *PACKING, *RANGES, "grid_mapping", "coordinates")  # untrue of a converted band
 _PROBED_SIDE = 512  # of the window in the middle that tells what two nameless bands are
 
 
@@ -44,14 +46,15 @@ class RasterDocument(Document):
         self._raw = None if isinstance(path, Url) else raw.find(path, request.options)
         self._dataset: Dataset = self._raw.dataset if self._raw else self._path
         with reading(path, "a raster"), no_lost_tags(), open_raster(self._dataset) as source:
-            files = [Path(name) for name in source.files if isinstance(self._dataset, Path)]
+            files = files_behind(source, {}) if isinstance(self._dataset, Path) else []
             self.sidecars = [*files, *(self._raw.files if self._raw else ())]
             self._shape = source.shape
             self._block = source.block_shapes[0] if source.count and not self._raw else None
             self._storages = {band: _storage(source, band) for band in source.indexes}
             self._names = {band: text or str(band) for band, text in zip(source.indexes, source.descriptions)}
             self._units = {band: _units(source, band) for band in source.indexes}
-            self._tags, self._crs, self._transform = source.tags(), source.crs, source.transform
+            self._tags = {band: tags for band, domain, tags in tags_of(source, source.indexes) if not domain}
+            self._crs, self._transform = source.crs, source.transform
             flags = {flag.name for band_flags in source.mask_flag_enums for flag in band_flags}
             self._has_mask = "per_dataset" in flags and "nodata" not in flags
             bands = [band for band, role in zip(source.indexes, source.colorinterp) if role.name != "alpha"]
@@ -59,15 +62,15 @@ class RasterDocument(Document):
         if not bands:
             listed = f" but these subdatasets: {', '.join(subdatasets)}. Extract one with gdal_translate"
             raise ValueError(f"{path} has no bands{listed if subdatasets else ''}")
+        if len(subdatasets) > 1:
+            self.notes.append(f"only the first of {len(subdatasets)} pages is denoised")
         self._order = self._raw.layout.order if self._raw else None
         self._lazy = is_large((len(self._storages), *self._shape), request)
-        self._members = self._choose(bands, request)
+        self._members = self._choose(bands, request) if request.has_fields else []
         for band in (band for parts in self._members if parts.is_complex for band in parts.keys):
             self._storages[band] = of_complex_part(self._storages[band])
         # Inpainted pixels must not stay hidden, but a mask band serves all the bands, alpha included.
-        self._drops_mask = request.inpaint and sum(len(each.keys) for each in self._members) == len(
-            self._names
-        )
+        self._drops_mask = request.inpaint and sum(len(m.keys) for m in self._members) == len(self._names)
         if request.inpaint and self._has_mask and not self._drops_mask:
             self.notes.append("the mask or alpha band is kept, and still hides the inpainted pixels")
         self.fields = [self._field(parts, request) for parts in self._members]
@@ -108,13 +111,26 @@ class RasterDocument(Document):
         else:
             raster_writer.write_other(self._dataset, layer[None], title, output, self._order)
 
-    def request_for(self, written: Any, manifold: str) -> Request:
-        """How to read the first field back from what `write` has written."""
-        variables, options = ("+".join(map(str, self._members[0].keys)),), {}
+    def options_for(self, written: Any) -> dict[str, Any]:
         if isinstance(self._raw, raw.RawFile) and not self._raw.side_files and self._keeps_layout(written):
             dtype = self._output_storages()[0].dtype.newbyteorder(self._raw.layout.order)
-            options = {"width": self._shape[1], "dtype": dtype}
-        return Request(manifold, variables, options=options)
+            return {"width": self._shape[1], "dtype": dtype}
+        return {}
+
+    def request_for(self, written: Any, manifold: str) -> Request:
+        """How to read the first field back from what `write` has written."""
+        name = "+".join(map(str, self._members[0].keys))
+        return Request(manifold, (name,), options=self.options_for(written))
+
+    def contents(self) -> dict[str, Any]:
+        with open_raster(self._dataset) as source:
+            found = metadata_of(source, changed := self._periods()) | extras_of(source)
+        found |= {f"the nodata of band {n}": own.fills for n, own in self._storages.items() if own.fills}
+        return found | {f"band {n}": self._band(n).variable for n in self._storages if n not in changed}
+
+    def extras(self) -> dict[str, Any]:
+        with open_raster(self._dataset) as source:
+            return extras_of(source)
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         bands = {band: self._band(band) for band in self._storages}
@@ -124,15 +140,14 @@ class RasterDocument(Document):
         variables: dict[str, xr.DataArray] = {}
         for band, array in bands.items():
             name = self._names[band].replace("/", "_")
-            if name in (*_TAKEN_NAMES, *variables) or re.fullmatch(
-                r"(band_)?\d+|(\.|__).*|.*\\.*", name, re.S
-            ):
+            if name in (*_TAKEN_NAMES, *variables) or re.fullmatch(r"(?s)(band_)?\d+|(\.|__).*|.*\\.*", name):
                 if name not in (str(band), f"band_{band}"):
                     array = array.assign_attrs(long_name=self._names[band])
                     self.notes.append(f"the band {name!r} cannot keep its name, and becomes band_{band}")
                 name = f"band_{band}"
-            variables[name] = array
-        return {"/": self._georeferenced(xr.Dataset(variables, attrs=self._tags))}
+            tags = {key: value for key, value in self._tags[band].items() if key not in _OF_STORAGE}
+            variables[name] = array.assign_attrs(tags | array.attrs)
+        return {"/": self._georeferenced(xr.Dataset(variables, attrs=self._tags[0]))}
 
     def on_own(self, field: Field, array: xr.DataArray) -> xr.Dataset:
         dataset = self._georeferenced(array.to_dataset())
@@ -279,11 +294,8 @@ class RasterDocument(Document):
         return array
 
     def _periods(self) -> Mapping[int, float | None]:
-        return {
-            band: None if parts.is_complex else period_of(field.manifold)
-            for field, parts in zip(self.fields, self._members)
-            for band in parts.keys
-        }
+        pairs = zip(self.fields, self._members)
+        return {band: parts.period(field) for field, parts in pairs for band in parts.keys}
 
     def _output_storages(self) -> list[Storage]:
         """Per band. A raster has one type for all its bands, so one band's need decides for all."""

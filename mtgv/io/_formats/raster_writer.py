@@ -18,11 +18,10 @@ from .blocks import Window, moves_of, write_blocks
 from .disk import full_disk, writing
 from .document import Output
 from .gdal import Dataset, open_raster, rasterio, window_of
-from .raw.side_files import STALE_TAGS, decoded, encoded, needs_own_header, with_envi_value
+from .raster_contents import tags_of
+from .raw.side_files import decoded, encoded, needs_own_header, with_envi_value
 
 _LOSSLESS = ("lzw", "deflate", "packbits", "zstd", "lzma")
-# GDAL derives these domains from the file itself.
-_STRUCTURAL_DOMAINS = ("IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC")
 _SWAPPED_AT_ONCE = 2**24  # bytes
 
 
@@ -69,6 +68,11 @@ def write(
                 raster.update_tags(band, **moves)
 
     _write(dataset, np.stack(bands), {}, describe, output, order, conclude)
+    with open_raster(dataset) as source, writing(output.path), _with_ties_as_stored(True):
+        is_tiff = source.driver == _driver(source, output.final) == "GTiff"
+        for page in source.subdatasets[1:] if is_tiff else ():
+            how = {"append_subdataset": "YES", "compress": "deflate", "bigtiff": "IF_SAFER"}
+            require("rasterio.shutil", "raster").copy(page, output.path, driver="GTiff", **how)
 
 
 def write_other(dataset: Dataset, layers: Any, title: str, output: Output, order: str | None = None) -> None:
@@ -94,15 +98,22 @@ def _write(
     with open_raster(dataset) as source, writing(output.path):
         profile = {**_profile(source, output.final, layers, bool(changes)), **changes}
         counts: list[tuple[Window, int]] = []
-        with open_raster(output.path, "w", **profile) as raster:
+        ties, crs = source.gcps
+        is_point = profile["driver"] == "GTiff" and source.tags().get("AREA_OR_POINT", "").lower() == "point"
+        for tie in ties if is_point else ():
+            tie.row, tie.col = tie.row - 0.5, tie.col - 0.5
+        with (
+            _with_ties_as_stored(is_point and bool(ties)),
+            open_raster(output.path, "w", **profile) as raster,
+        ):
             blanks = [value for value in (0, profile["nodata"], raster.nodata) if value is not None]
 
             def write_block(window: Window, block: np.ndarray) -> None:
                 raster.write(block, _bands(window), window=window_of(window[1:]))
                 counts.append((window, _count_data(block, blanks)))
 
-            if source.gcps[0]:
-                raster.gcps = (source.gcps[0], source.gcps[1] or rasterio().crs.CRS())
+            if ties:
+                raster.gcps = (ties, crs or rasterio().crs.CRS())
             if source.rpcs:
                 raster.rpcs = source.rpcs
             describe(source, raster)
@@ -113,12 +124,18 @@ def _write(
                 raster.build_overviews(source.overviews(1), rasterio().enums.Resampling.nearest)
         _check_complete(output.path, counts, blanks)
         if profile["driver"] == "GTiff" and source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG":
-            _rearrange_as_cog(output.path, profile)
+            with _with_ties_as_stored(True):
+                _rearrange_as_cog(output.path, profile)
             _check_complete(output.path, counts, blanks)
     for header in output.path.parent.glob("*.hdr"):  # GDAL describes an ENVI file by its path
         header.write_bytes(header.read_bytes().replace(bytes(output.path), bytes(Path(output.path.name))))
         if profile["driver"] == "ENVI" and order == (">" if sys.byteorder == "little" else "<"):
             _swap_bytes(output.path, header, layers.dtype, order)
+
+
+def _with_ties_as_stored(wanted: bool) -> Any:
+    """With PixelIsPoint, GDAL 3.10 adds half a pixel to control points in reading, and again in writing."""
+    return rasterio().Env(GTIFF_POINT_GEO_IGNORE=wanted)
 
 
 def _driver(source: Any, target: Path, is_byproduct: bool = False) -> str | None:
@@ -170,15 +187,11 @@ def _copy_metadata(
     if any(storage.is_packed for storage in storages):
         raster.scales = [storage.scale for storage in storages]
         raster.offsets = [storage.offset for storage in storages]
-    for band in (0, *source.indexes):
-        for domain in (None, *source.tag_namespaces(band)):
-            is_foreign = domain in raw.DRIVERS and domain != raster.driver
-            if domain not in _STRUCTURAL_DOMAINS and not is_foreign and not str(domain).startswith("xml:"):
-                tags = source.tags(band, ns=domain)
-                if band in records:
-                    tags = {key: value for key, value in tags.items() if not key.startswith(STALE_TAGS)}
-                # These two names would be taken for arguments.
-                raster.update_tags(band, domain, **{key: tags[key] for key in tags.keys() - {"ns", "bidx"}})
+    for band, domain, tags in tags_of(source, records, raster.driver):
+        if str(domain).startswith("xml:"):  # rasterio cannot write a document
+            continue
+        # These two names would be taken for arguments.
+        raster.update_tags(band, domain, **{key: tags[key] for key in tags.keys() - {"ns", "bidx"}})
     for band, description, unit in zip(source.indexes, source.descriptions, source.units):
         raster.update_tags(band, **records.get(band, {}))
         if description:
@@ -233,7 +246,7 @@ def _swap_bytes(path: Path, header: Path, dtype: np.dtype, order: str) -> None:
 
 
 def _rearrange_as_cog(path: Path, profile: Mapping[str, Any]) -> None:
-    plain = path.rename(path.with_name("plain-" + path.name[-200:]))
+    plain = path.rename(path.with_name("plain-" + path.name[-50:]))
     require("rasterio.shutil", "raster").copy(
         plain,
         path,

@@ -47,7 +47,7 @@ class ZarrDocument(CFDocument):
         self._consolidated: list[str] = []  # the paths of the groups with a summary of their metadata
         if isinstance(path, Url) and not is_zarr_store(path):
             raise FileNotFoundError(f"{path} does not exist, or is no zarr store, or is still being written")
-        with _reading(path), quiet():
+        with reading(path, "zarr"), quiet():
             root = zarr.open(store_at(self._path, read_only=True), mode="r")
             self._format = root.metadata.zarr_format
             attributes = {} if isinstance(root, zarr.Array) else dict(self._walk(root))
@@ -69,19 +69,13 @@ class ZarrDocument(CFDocument):
         """The path and the attributes of `group` and of those in it. Their arrays are noted on the way."""
         import zarr
 
-        def opened(use_consolidated: bool | None) -> Any:
-            how: dict[str, Any] = {
-                "mode": "r",
-                "zarr_format": self._format,
-                "use_consolidated": use_consolidated,
-            }
-            return zarr.open_group(group.store, path=group.path, **how)
-
-        if (opened(None) if self._is_listed else group).metadata.consolidated_metadata is not None:
+        how: dict[str, Any] = {"path": group.path, "mode": "r", "zarr_format": self._format}
+        opened = functools.partial(zarr.open_group, group.store, **how)
+        if (opened() if self._is_listed else group).metadata.consolidated_metadata is not None:
             self._consolidated.append(group.path)
         elif not self._is_listed:
             return
-        group = opened(False) if self._is_listed else group  # the summary may be stale
+        group = opened(use_consolidated=False) if self._is_listed else group  # the summary may be stale
         yield group.path, dict(group.attrs)
         for _, node in sorted(group.members()):
             if isinstance(node, zarr.Array):
@@ -111,8 +105,7 @@ class ZarrDocument(CFDocument):
         arguments, notes = {}, []
         for name, variable in denoised.items():
             arguments[name], dropped = stored_like(self._arrays[name], variable)
-            if dropped:
-                codecs = ", ".join(type(codec).__name__ for codec in dropped)
+            if codecs := ", ".join(type(codec).__name__ for codec in dropped):
                 notes.append(
                     f"{name or 'the result'} is stored without {codecs}, which would change its values"
                 )
@@ -147,12 +140,9 @@ def _variable(array: Any, store: Location, sizes: dict[str, int]) -> xr.Variable
         dim = name or f"dim_{axis}"
         dims.append(dim if sizes.setdefault(dim, size) == size else f"{dim}_{size}")
     is_numeric = array.dtype.kind in "iufc"
+    unwritten = array.fill_value if is_numeric else None
     if (fill := _fill_value(array, bool(names)) if is_numeric else None) is not None:
         attrs["_FillValue"] = fill
-        # What was never written reads as zarr's own fill value, which may be another number.
-        if (unwritten := array.fill_value) and unwritten == unwritten and unwritten != fill:
-            others = np.ravel(attrs.get("missing_value", ())).tolist()
-            attrs["missing_value"] = [*others, unwritten.item()] if others else unwritten
     if is_numeric and array.ndim and array.size:
         check_size(array.shape)
         data = dask.array.from_array(
@@ -164,15 +154,15 @@ def _variable(array: Any, store: Location, sizes: dict[str, int]) -> xr.Variable
         )
     else:
         require_memory(math.prod(array.shape) * array.dtype.itemsize, array.path, "take it out of the store")
-        with _reading(store):
+        with reading(store, "zarr"):
             data = np.asarray(array[...])
         data = data.astype(object) if data.dtype.kind == "T" else data
-    return xr.Variable(dims, data, attrs, {"chunks": array.chunks})
+    return xr.Variable(dims, data, attrs, {"chunks": array.chunks, "unwritten": unwritten})
 
 
 def _read(store: Location, array: Any, window: tuple[slice, ...], *_: Any, **__: Any) -> np.ndarray:
     metadata = store / array.path / (".zarray" if array.metadata.zarr_format == 2 else "zarr.json")
-    with _reading(store):
+    with reading(store, "zarr"):
         values = np.asarray(array[window])
     if not metadata.is_file():  # zarr has taken all chunks for unwritten ones
         raise FileNotFoundError(
@@ -182,11 +172,10 @@ def _read(store: Location, array: Any, window: tuple[slice, ...], *_: Any, **__:
 
 
 def _fill_value(array: Any, has_names: bool) -> Any:
-    """The number that stands for no data. zarr's own default, 0, is data unless xarray's convention holds."""
+    """The number that stands for no data by xarray's convention, which in version 2 is zarr's own."""
     fill = array.attrs.get("_FillValue")
     if fill is None:
-        by_convention = has_names and array.metadata.zarr_format == 2
-        return array.fill_value if by_convention or array.fill_value else None
+        return array.fill_value if has_names and array.metadata.zarr_format == 2 else None
     parts = [_number(part) for part in (fill if isinstance(fill, list) else [fill])]
     with contextlib.suppress(OverflowError, ValueError):  # no sample can equal it
         return array.dtype.type(complex(*parts) if len(parts) == 2 else parts[0])
@@ -198,15 +187,3 @@ def _number(value: Any) -> Any:
     if isinstance(value, str) and value.endswith("="):
         return struct.unpack("<d", base64.b64decode(value))[0]
     return value
-
-
-@contextlib.contextmanager
-def _reading(store: Location) -> Iterator[None]:
-    """A network that fails is not a damaged store."""
-    try:
-        yield
-    except ConnectionError:
-        raise
-    except Exception:
-        with reading(store, "zarr"):
-            raise

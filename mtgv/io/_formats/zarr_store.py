@@ -10,14 +10,33 @@ from typing import Any
 from zarr.abc.store import Store
 from zarr.storage import LocalStore
 
-from .locations import Location, Url, files_in
+from .locations import Location, LostStoreError, Url, files_in
 
 
 def store_at(location: Location, read_only: bool = False) -> Store:
     """Given a name in its place, zarr and xarray would take a "::" in it for a chain of URLs."""
     if isinstance(location, Path):
-        return LocalStore(location, read_only=read_only)
+        return (FolderStore if read_only else LocalStore)(location, read_only=read_only)
     return UrlStore(location, read_only=read_only)
+
+
+def _whole(buffer: Any, key: str, byte_range: Any) -> Any:
+    """zarr takes an empty shard, or an empty part of one, for chunks that were never written."""
+    if len(buffer) < max(getattr(byte_range, "end", 0) - getattr(byte_range, "start", 0), 1):
+        raise EOFError(f"{key} ends early")
+    return buffer
+
+
+class FolderStore(LocalStore):
+    """For reading. Only a file that is plainly absent is a chunk that was never written."""
+
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        if (buffer := await super().get(key, prototype, byte_range)) is not None:
+            return _whole(buffer, key, byte_range)
+        for path in (self.root / key, *(self.root / key).parents):
+            if path.is_symlink() and not path.exists():
+                raise FileNotFoundError(f"the link {path} leads nowhere")
+        return None
 
 
 class UrlStore(Store):
@@ -42,9 +61,12 @@ class UrlStore(Store):
         start, end = getattr(byte_range, "start", None), getattr(byte_range, "end", None)
         start = -byte_range.suffix if hasattr(byte_range, "suffix") else getattr(byte_range, "offset", start)
         try:
-            return prototype.buffer.from_bytes(await asyncio.to_thread(self._read, key, start, end))
+            data = await asyncio.to_thread(self._read, key, start, end)
+        except LostStoreError as error:
+            raise ConnectionError(str(error)) from None
         except FileNotFoundError:
             return None
+        return _whole(prototype.buffer.from_bytes(data), key, byte_range)
 
     def _read(self, key: str, start: int | None, end: int | None) -> bytes:
         data = (self.url / key).read_bytes(start, end)

@@ -213,12 +213,6 @@ def consolidate(location: Location, groups: Iterable[str], zarr_format: Any) -> 
 def quiet() -> Iterator[None]:
     """zarr warns of stray files and of what its specification leaves open; users can change neither."""
     with warnings.catch_warnings():
-        for message in (
-            "Consolidated metadata",
-            "Object at",
-            ".*does not have a Zarr V3 spec",
-            ".*Zarr format 3",
-            "Numcodecs codecs are not in the Zarr",
-        ):
-            warnings.filterwarnings("ignore", message)
+        known = "Consolidated metadata|Object at|Numcodecs codecs are not in|.*(a Zarr V3 spec|Zarr format 3)"
+        warnings.filterwarnings("ignore", known)
         yield

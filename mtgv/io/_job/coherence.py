@@ -16,12 +16,14 @@ import xarray as xr
 from ... import insar
 from ..._extras import require
 from .._formats import npy, raster_writer
+from .._formats.contents import is_result
 from .._formats.document import Document, Output, Request
 from .._formats.gdal import blank_raster, centred_transform
-from .._formats.locations import Location, is_url
+from .._formats.locations import Location
 from .._formats.lookup import HDF5, NETCDF, NPY, RASTER, Format, named_formats
 from .._formats.points import period_of
 from .._formats.raster import RasterDocument
+from .._formats.zarr_writing import variables_in
 from .task import Task
 
 _TITLE = "coherence"
@@ -36,8 +38,6 @@ class CoherenceFile:
     def __init__(
         self, path: str | os.PathLike[str], target: Location, document: Document, tasks: Sequence[Task]
     ) -> None:
-        if is_url(path):
-            raise ValueError("--coherence must name a file on this machine, not a URL")
         self.path, self._document = Path(path).expanduser(), document
         if len(tasks) > 1:
             raise ValueError(
@@ -86,12 +86,8 @@ class CoherenceFile:
         elif wanted is RASTER and isinstance(document, RasterDocument):
             request = document.request_for(written, manifold)
         else:
-            denoised = (
-                f"{path}/{name}".lstrip("/")
-                for path, group in document.groups(results).items()
-                for name, variable in group.variables.items()
-                if variable.encoding.get("mtgv_denoised") and "mtgv_version" in variable.attrs
-            )
+            variables = variables_in(document.groups(results))
+            denoised = (name for name, variable in variables.items() if is_result(variable))
             request = Request(manifold, ("+".join(denoised),), options={"speed": "none"})
         return wanted.module.open_document(written, dataclasses.replace(request, streams=True))
 

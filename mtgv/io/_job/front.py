@@ -15,9 +15,9 @@ from ... import manifolds
 from ..._labelled.metadata import implied_manifold
 from ..._problem.options import OPTION_NAMES
 from ..._units import QUANTITY
-from .._formats.credentials import hiding_credentials
+from .._formats.credentials import hiding_credentials, secrets_among
 from .._formats.document import Request
-from .._formats.locations import Url, is_url, locate
+from .._formats.locations import is_url, locate
 from .._formats.lookup import FORMATS, NETCDF, ZARR, Format, named_formats, source_format
 from .report import Report
 from .run import Job, run
@@ -74,8 +74,8 @@ def read(
     ((3, 4), 'circle')
     """
     options = _given(locals(), but=("path", "manifold", "var", "storage_options"))
-    source = locate(path, storage_options)
-    with hiding_credentials(_secrets(source)):
+    with hiding_credentials(secrets_among([path, manifold, var, *options.values()], storage_options)):
+        source = locate(path, storage_options)
         given = source_format(source, as_bands=bool(_names(var)))
         own_options = _take_format_options(options, given)
         request = Request(_spelled(manifold), _names(var), options=own_options, outlives=True)
@@ -215,20 +215,20 @@ def denoise_file(
     >>> report.variables["wind"]["shape"]
     (6,)
     """
-    options = _given(locals(), but=_OF_THE_JOB)
-    _check_options(options, tune, chunks)
-    if tune:
-        options["r"] = "tune"
-    for name in (name for name in ("start", "maps", "bval", "bvec") if is_url(options.get(name))):
-        raise ValueError(f"--{name} must name a file on this machine, not a URL")
-    places = [locate(each, storage_options) for each in (source, target)]
-    arrays = {"weights": weights, "mask": mask, "noise": options.pop("noise") if _is_map(noise) else None}
-    companions = {
-        role: locate(value, storage_options) if is_url(value) else value  # type: ignore[arg-type]
-        for role, value in arrays.items()
-        if value is not None
-    }
-    with hiding_credentials(_secrets(*places, *companions.values())):
+    arguments = dict(locals())
+    options = _given(arguments, but=_OF_THE_JOB)
+    with hiding_credentials(secrets_among(arguments.values(), storage_options)):
+        _check_options(options, tune, chunks)
+        for name in ("start", "maps", "bval", "bvec", "plot", "coherence"):
+            if is_url(arguments[name]):
+                raise ValueError(f"--{name} must name a file on this machine, not a URL")
+        places = [locate(each, storage_options) for each in (source, target)]
+        arrays = {"weights": weights, "mask": mask, "noise": options.pop("noise") if _is_map(noise) else None}
+        companions = {
+            role: locate(value, storage_options) if is_url(value) else value  # type: ignore[arg-type]
+            for role, value in arrays.items()
+            if value is not None
+        }
         converts = any(entry in (NETCDF, ZARR) for entry in named_formats(places[1]))
         given = source_format(places[0], as_bands=converts or bool(_names(var)))
         request = Request(
@@ -256,10 +256,6 @@ def _is_map(noise: Any) -> bool:
     if isinstance(noise, str):
         return not QUANTITY.fullmatch(noise)
     return isinstance(noise, os.PathLike) or np.ndim(noise) > 0
-
-
-def _secrets(*places: Any) -> set[str]:
-    return {text for url in places if isinstance(url, Url) for text in url.secrets()}
 
 
 def _spelled(manifold: str | manifolds.Manifold | None) -> str | None:
@@ -293,5 +289,7 @@ def _check_options(options: dict[str, Any], tune: bool, chunks: int | None) -> N
     fixed = [name for name in ("r", "s", "alpha1", "alpha0") if options.get(name, "tune") != "tune"]
     if tune and fixed:
         raise ValueError(f"--tune chooses r and s, so leave out either it or --{fixed[0]}")
+    if tune:
+        options["r"] = "tune"
     if chunks is not None and (chunks != int(chunks) or chunks < 1):
         raise ValueError(f"--chunks is the side of a tile in samples, such as 2048, not {chunks}")

@@ -22,13 +22,11 @@ _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", "
 _STREAMED_SIDE = {1: 2**17, 2: 1024, 3: 96}
 
 
-def checked_path(given: str | os.PathLike[str], target: Path | None = None) -> Path:
+def checked_path(given: str | os.PathLike[str]) -> Path:
     """Refuse, before anything is solved, a picture that cannot be drawn."""
     path = Path(given).expanduser()
     if path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"the name of the plot, {path}, must end in one of {', '.join(_SUFFIXES)}")
-    if target and target.resolve() in (path.resolve(), *path.resolve().parents):
-        raise ValueError(f"the plot {path} would be written over or into OUT: choose another name")
     require("matplotlib", "plot")
     return path
 

@@ -16,12 +16,9 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import hashlib
 import json
 import math
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -31,8 +28,8 @@ from ..._labelled.metadata import implied_manifold
 from ..._labelled.timeline import timeline_along
 from ..._problem.plan import Plan
 from .._formats.document import Field, Request
-from .._formats.locations import Location, Url, files_in, stamp_of
-from .._formats.zarr_writing import METADATA_FILES
+from .._formats.locations import Location, stamp_of
+from .inputs import Inputs
 from .record import FORMAT, Record, is_sound
 from .staging import staging_folder
 from .task import Task
@@ -43,14 +40,8 @@ _DEFAULTS = {"r", *_CHOSEN} - {"model"}  # which a version may change
 _SAME_CHOICE = 1e-3  # the relative difference that rounding on another machine may make
 # What jobs of the older formats did, in the options that they did not have yet.
 _FORMAT_2 = {"refine": False, "noise": None}
-_FORMAT_1 = _FORMAT_2 | {
-    "adapt": False,
-    "strength": 1,
-    "loss": "quadratic",
-    "sharpen": False,
-    "start": None,
-    "nodata": None,
-}
+_FORMAT_1 = _FORMAT_2 | {"adapt": False, "strength": 1, "loss": "quadratic", "sharpen": False}
+_FORMAT_1 |= {"start": None, "nodata": None}
 
 
 class Resumption:
@@ -83,20 +74,15 @@ class Resumption:
         dims = request.dims or tuple(map(str, self._then["parameters"][field.name]["axes"]))
         return dataclasses.replace(request, dims=dims), {"adapt": False, "nodata": np.nan, **options}
 
-    def compare(self, inputs: Sequence[Location], tasks: Sequence[Task], settings: Mapping[str, Any]) -> None:
-        """Refuse to continue another job. `settings` are the job's own, such as the side of its tiles."""
+    def compare(self, inputs: Inputs, tasks: Sequence[Task], settings: Mapping[str, Any]) -> None:
+        """Refuse to continue another job. `settings` are the job's own: its tiles and how IN is read."""
         if self._saved_header() != self._then:
             self._refuse("another run has changed its record just now")
-        self._inputs = list(
-            dict.fromkeys(path.resolve() if isinstance(path, Path) else path for path in inputs)
-        )
         parameters = {task.field.name: task.parameters() for task in tasks}
-        self._now = _as_json({"input": self._identities(), **settings, "parameters": parameters})
+        self._now = _as_json({"input": inputs.identities, **settings, "parameters": parameters})
         if self._then is None:
             return
-        if not (
-            self._has_format_1_input() if self.is_format_1 else self._then["input"] == self._now["input"]
-        ):
+        if not inputs.match(self._then["input"], self._then["format"], stamp_of(self.record.file).version):
             self._refuse("the input has changed since")
         if differences := "; ".join(self._differences(self._then, settings)):
             self._refuse(differences)
@@ -116,24 +102,14 @@ class Resumption:
         if self._resume and self._then is None:
             self.notes.append("there was no interrupted run to resume, so all was done from the start")
         if is_streamed:
-            header = {
-                "mtgv version": __version__,
-                "zarr format": zarr_format,
-                **self._now,
-                "given": self._given,
-            }
+            header = {"mtgv version": __version__, "zarr format": zarr_format, "given": self._given}
             plans = {task.field.name: task.plan for task in tasks}
             header["choices"] = {name: _choices(plan) for name, plan in plans.items()}
             header["data"] = {
                 name: {k: getattr(plan, k) for k in _OF_THE_DATA} for name, plan in plans.items()
             }
-            self.record.begin(_as_json(header))
+            self.record.begin(_as_json(header | self._now))
         return self.record
-
-    def check_input_is_unchanged(self) -> None:
-        """Before publishing: blocks that were read at different times must be of the same data."""
-        if self.record.is_kept and self._identities() != self._now["input"]:
-            raise ValueError(f"the input changed while {self._target} was being made: run the command again")
 
     def _saved_header(self) -> dict[str, Any] | None:
         header = self.record.header() if self._resume else None
@@ -201,22 +177,6 @@ class Resumption:
             )
         return plan
 
-    def _identities(self) -> list[dict[str, str]]:
-        return [_identity(path, _files_of(path)) for path in self._inputs]
-
-    def _has_format_1_input(self) -> bool:
-        """Format 1 knew fewer sidecars, and left out linked folders, which must be older than its record."""
-        assert self._then is not None
-        identities, begun = [], stamp_of(self.record.file).version
-        for path in self._inputs:
-            files = _files_of(path)
-            links = {name: found for name in files if (found := _links_above(path, name))}
-            times = [link.lstat().st_mtime_ns for found in links.values() for link in found]
-            if any(time > begun for time in (*times, *(files[name].version for name in links))):
-                return False
-            identities.append(_identity(path, {name: files[name] for name in files.keys() - links.keys()}))
-        return all(recorded in identities for recorded in self._then["input"])
-
     def _refuse(self, cause: str) -> NoReturn:
         raise ValueError(
             f"the interrupted run for {self._target} cannot be resumed: {cause}. Repeat its command, or "
@@ -254,28 +214,6 @@ def _is_whole(header: Mapping[str, Any]) -> bool:
     needed = {"r", "s", "tol", "default_tol", "max_iter", "axes"}
     has_all = bool(fields) and isinstance(header.get("input"), list)
     return has_all and all(needed <= set(asked) for asked in fields.values())
-
-
-def _files_of(path: Location) -> dict[str, Any]:
-    """The stamps of a file, or of all files of a store."""
-    if path.is_file():
-        return {".": stamp_of(path)}
-    if isinstance(path, Url) and path.is_web:  # it lists nothing
-        return {name: stamp_of(path / name) for name in METADATA_FILES if (path / name).is_file()}
-    return files_in(path)
-
-
-def _links_above(store: Location, name: str) -> list[Path]:
-    if isinstance(store, Url):
-        return []
-    return [store / folder for folder in Path(name).parents[:-1] if (store / folder).is_symlink()]
-
-
-def _identity(path: Location, files: Mapping[str, Any]) -> dict[str, str]:
-    digest = hashlib.sha256()
-    for name in sorted(files, key=lambda name: name.split("/")):
-        digest.update(os.fsencode(f"{name} {files[name].size} {files[name].version}\n"))
-    return {"name": path.name, "sizes and times": digest.hexdigest()}
 
 
 def _as_json(value: Any) -> Any:

@@ -6,14 +6,14 @@
 4. Denoise. A field in memory is solved at once; a large one only gets its plan, and stays lazy.
 5. Write into the staging folder, which solves the tiles of lazy fields. A format writes its own files, but a
    zarr store is filled by the job (`filling`), with a record from which another run can go on (`resuming`).
-6. Publish: the outputs take their places only now. Then report.
+6. Compare what was only copied with IN (`contents`), and check that no input has changed (`inputs`).
+7. Publish: the outputs take their places only now. Then report.
 """
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -23,14 +23,16 @@ import xarray as xr
 
 from ..._extras import require
 from .._formats import npy
+from .._formats.contents import contents_of, loss_notes
 from .._formats.document import Document, Output, Request
-from .._formats.locations import Location, Url, is_url
+from .._formats.locations import Location, Url
 from .._formats.lookup import NETCDF, NPY, ZARR, Format, target_format
 from .._formats.points import range_notes
 from .._formats.zarr_writing import draft_of
 from . import picture
 from .coherence import CoherenceFile
 from .companions import Companion
+from .inputs import Inputs
 from .report import Report
 from .resuming import Resumption
 from .scan import task_for
@@ -55,7 +57,8 @@ class Job:
 def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Report:
     started, target = time.perf_counter(), job.target
     wanted = _target_format(job, resume, overwrite)
-    plot = None if job.plot is None else _plot_path(job)
+    is_store = wanted is ZARR
+    plot = None if job.plot is None else picture.checked_path(job.plot)
     resumption = Resumption(target, resume, job.options)
     with contextlib.ExitStack() as stack:
         stack.enter_context(cluster(scheduler))  # first, so that even a look at the data is the workers'
@@ -66,32 +69,42 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
             for role, value in job.companions.items()
         }
         tasks = _tasks(job, document, companions, resumption)
-        inputs = _inputs(job, document, companions)
+        files = [job.source, *document.sidecars, *(f for each in companions.values() for f in each.files)]
+        inputs = Inputs(files, is_streamed=any(field.data.chunks for field in document.fields))
         _check_writable(job, document, wanted)
         coherence = None if job.coherence is None else CoherenceFile(job.coherence, target, document, tasks)
         _check_distinct([target, plot, coherence.path if coherence else None, *document.byproducts])
 
         def stage(place: Path) -> Path:
-            return stack.enter_context(staged(place, inputs, overwrite=overwrite))
+            return stack.enter_context(staged(place, inputs.places, overwrite=overwrite))
 
         plot, byproducts = plot and stage(plot), list(map(stage, document.byproducts))
         coherence_path = stage(coherence.path) if coherence else None
         # Leaving this block without an error publishes OUT.
-        with staged(target, inputs, overwrite=overwrite, resumable=wanted is ZARR, resume=resume) as path:
-            if wanted is ZARR:
-                resumption.compare(inputs, tasks, {"chunks": job.request.chunks})
+        with staged(target, inputs.places, overwrite=overwrite, resumable=is_store, resume=resume) as path:
+            if is_store:
+                reading = {option.name: job.request.options.get(option.name) for option in job.given.options}
+                reading.pop("zarr_format", None)  # the record has the version that is written
+                resumption.compare(inputs, tasks, {"chunks": job.request.chunks, **reading})
             results = [task.denoise(amend=resumption.amendment(task)) for task in tasks]
             output = Output(path, target, bool(job.options.get("progress")))
-            if wanted is ZARR:
-                _write_store(job, document, results, tasks, resumption, output)
+            groups = None if wanted in (job.given, NPY) else document.groups(results)
+            if is_store:
+                _write_store(document, results, groups, tasks, resumption, output)
+            elif groups is not None:
+                wanted.module.write_groups(groups, output)
+            elif wanted is job.given:
+                document.write(results, output)
             else:
-                _write_file(job, document, results, wanted, output)
+                npy.write_array(results[0], output)
+            output.notes.extend([] if wanted is NPY else _losses(document, groups, path, wanted))
             document.write_byproducts(results, byproducts)
             if coherence and coherence_path:
                 coherence.write(results, path, wanted, Output(coherence_path, coherence.path))
             variables = {task.field.name: task.facts() for task in tasks}
             if plot:
                 output.notes.extend(picture.draw(document, tasks, companions.get("mask"), plot))
+            inputs.check_unchanged(target)
     ranges = [note for task in tasks for note in range_notes(task.field)]
     notes = tuple(dict.fromkeys([*document.notes, *ranges, *resumption.notes, *output.notes]))
     return Report(
@@ -109,12 +122,6 @@ def _target_format(job: Job, resume: bool, overwrite: bool) -> Format:
     return wanted
 
 
-def _plot_path(job: Job) -> Path:
-    if is_url(job.plot):
-        raise ValueError("--plot must name a file on this machine, not a URL")
-    return picture.checked_path(job.plot, job.target if isinstance(job.target, Path) else None)
-
-
 def _tasks(
     job: Job, document: Document, companions: Mapping[str, Companion], resumption: Resumption
 ) -> list[Task]:
@@ -125,19 +132,14 @@ def _tasks(
     return tasks
 
 
-def _inputs(job: Job, document: Document, companions: Mapping[str, Companion]) -> list[Location]:
-    """All files that are read. None of them may be replaced, or change before a job is resumed."""
-    inputs = [job.source, *document.sidecars, *(path for each in companions.values() for path in each.files)]
-    start = job.options.get("start")
-    return [*inputs, Path(start).expanduser()] if isinstance(start, str | os.PathLike) else inputs
-
-
 def _check_writable(job: Job, document: Document, wanted: Format) -> None:
     if wanted is job.given:
         document.check(job.target)
     elif wanted is NPY and (count := len(document.fields)) > 1:
         raise ValueError(f"{job.target} can hold one array, not {count}: choose one with --var")
-    elif wanted is NETCDF:
+    elif wanted is not NPY:
+        document.check_conversion()
+    if wanted is NETCDF:
         require("netCDF4", "netcdf")
 
 
@@ -148,28 +150,25 @@ def _check_distinct(outputs: Sequence[Location | None]) -> None:
             raise ValueError(f"{place} would be written over or into another output: choose another name")
 
 
-def _write_file(
-    job: Job, document: Document, results: Sequence[xr.DataArray], wanted: Format, output: Output
-) -> None:
-    if wanted is job.given:
-        document.write(results, output)
-    elif wanted is NPY:
-        npy.write_array(results[0], output)
-    else:
-        wanted.module.write_groups(document.groups(results), output)
-
-
 def _write_store(
-    job: Job,
     document: Any,
     results: Sequence[xr.DataArray],
+    groups: Mapping[str, xr.Dataset] | None,
     tasks: Sequence[Task],
     resumption: Resumption,
     output: Output,
 ) -> None:
     from .filling import fill_store  # it imports zarr and dask's arrays, which takes a while
 
-    draft = document.draft(results) if job.given is ZARR else draft_of(document.groups(results))
+    draft = document.draft(results) if groups is None else draft_of(groups)
     record = resumption.open_record(tasks, draft.zarr_format)
     output.notes.extend(fill_store(draft, output.path, record, output.progress))
-    resumption.check_input_is_unchanged()
+
+
+def _losses(document: Document, groups: Any, written: Location, wanted: Format) -> list[str]:
+    """Notes on what OUT lacks of `document`, or of its `groups` if it was converted."""
+    if not (before := document.contents() if groups is None else contents_of(groups) | document.extras()):
+        return []
+    request = Request(options=document.options_for(written) if groups is None else {}, has_fields=False)
+    with contextlib.closing(wanted.module.open_document(written, request)) as copy:
+        return loss_notes(before, copy.contents())

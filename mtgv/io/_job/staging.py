@@ -27,13 +27,17 @@ from .record import RECORD_FILE
 # GDAL prefers these to what the raster itself says, so those of a replaced raster must go with it.
 _DERIVED_SUFFIXES = (".aux.xml", ".ovr", ".msk")
 _MARKER = ".mtgv-publishing"
+_LONGEST_NAME = 255 - len("..mtgv-partial")  # bytes
 _NO_ROOM = {errno.ENOSPC: "the disk is full", errno.EFBIG: "the file is too large for the disk or its limits"}
 _NO_ROOM[getattr(errno, "EDQUOT", errno.ENOSPC)] = "the disk is full, or the quota used up"
 
 
 def staging_folder(target: Location) -> Location:
     """Where `target` is built. The name is fixed, so that the next run finds what a killed one left."""
-    return target.with_name(f".{target.name[:200]}.mtgv-partial")
+    name = target.name[:200]
+    if isinstance(target, Path) and len(os.fsencode(name)) > _LONGEST_NAME:
+        name = f"{name[:32]}-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}"
+    return target.absolute().with_name(f".{name}.mtgv-partial")  # workers may run in another folder
 
 
 def check_target(target: Location, inputs: Sequence[Location], overwrite: bool, resume: bool = False) -> None:
@@ -61,7 +65,7 @@ def check_target(target: Location, inputs: Sequence[Location], overwrite: bool, 
 def _check_apart(target: Any, inputs: Sequence[Any]) -> None:
     real = target.resolve()
     for path in inputs:
-        are_files = isinstance(target, Path) and isinstance(path, Path) and target.exists() and path.exists()
+        are_files = all(isinstance(each, Path) and each.exists() for each in (target, path))
         if real == path.resolve() or (are_files and target.samefile(path)):
             raise ValueError(f"{target} is the input {path}, which is never replaced: choose another name")
         if real in path.resolve().parents or path.resolve() in real.parents:
@@ -229,7 +233,7 @@ def _publish_by_renaming(path: Path, target: Path, inputs: Sequence[Location], o
         os.replace(path, target)
         return
     # Several renames are not atomic, so the old files wait aside until all the new ones stand.
-    aside = path.parent / f"{path.name[:200]}.replaced"
+    aside = path.parent / ".mtgv-replaced"
     _remove(aside)
     aside.mkdir()
     old = {place for _, place in moves if os.path.lexists(place)} | _derived_files(target, inputs)

@@ -63,6 +63,7 @@ class Task:
         options: Mapping[str, Any],
     ) -> None:
         self.field, self._side = field, request.chunks
+        self._notes = document.notes
         self._tallies: Tallies | None = None
         self._tally: Tally | None = None  # of a solve in memory
         self._outcome: dict[str, Any] = {}
@@ -83,7 +84,10 @@ class Task:
         options.update({} if mask is None else {"mask": mask})
         document.notes += [f"{field.name}: {note}" for note in notes]
         if isinstance(start := options.get("start"), str | os.PathLike):
-            self._sources["start"], options["start"] = str(start), _read_start(start, field, request)
+            self._sources["start"], options["start"] = (
+                str(start),
+                _read_start(start, document, field, request),
+            )
         elif start is not None:
             self._sources["start"] = "an array"
         if options.get("spacing") is None and field.spacing and set(self.coupled) <= set(field.spacing):
@@ -91,6 +95,8 @@ class Task:
         is_placed = field.x is not None  # a table has put its rows on their time grid
         self.labelled = Labelled(field.data, manifold, dims, options, timelines={} if is_placed else None)
         self.labelled.names = {role: os.path.basename(name) for role, name in self._sources.items()}
+        if is_lazy(self.labelled.values):
+            self._tiling()  # refuses too many tiles, or too large ones, before all is read
         if is_implied:
             self.labelled.fit_circle()
         self.manifold = field.manifold = str(self.labelled.manifold)
@@ -103,8 +109,10 @@ class Task:
         labelled = self.labelled
         problem = labelled.values, labelled.manifold, labelled.options
         if is_lazy(labelled.values):
-            self.plan = amend(settle(*windows_of(*problem)))
-            values = self._in_tiles()
+            from ..._tiles.lazy import denoise_by_plan
+
+            self.plan, (source, tile) = amend(settle(*windows_of(*problem))), self._tiling()
+            values, self._tallies = denoise_by_plan(source, self.plan, tile)
         else:
             values, plan, solved = denoise_array(*problem)
             assert plan is not None and solved is not None
@@ -115,20 +123,20 @@ class Task:
         self.after = result.transpose(*self.before.dims)
         return result
 
-    def _in_tiles(self) -> Any:
-        from ..._tiles.layout import tile_shape
-        from ..._tiles.lazy import denoise_by_plan
+    def _tiling(self) -> tuple[Any, tuple[int, ...]]:
+        from ..._tiles.layout import count_tiles, require_graph, tile_shape
         from ..._tiles.source import Source
 
         source = Source.check(self.labelled.values, self.labelled.manifold, self.labelled.options)
         tile = tile_shape(source, self._side and int(self._side))
-        values, self._tallies = denoise_by_plan(source, self.plan, tile)
-        return values
+        require_graph(count_tiles(source.grid, tile))
+        return source, tile
 
     def parameters(self) -> dict[str, Any]:
         """All that the user asked and that affects the result, as JSON can hold it."""
         asked = dict.fromkeys(ARRAYS) | {name: getattr(self.labelled.parsed, name) for name in _ASKED}
-        asked |= {"manifold": self.manifold, **self._sources}
+        asked |= {"manifold": self.manifold, "shape": self.before.shape, "dims": self.before.dims}
+        asked |= self._sources
         for role in ARRAYS:
             # The fingerprint of the input tells files apart; an array given in Python has to show its values.
             if asked[role] == "an array":
@@ -140,6 +148,8 @@ class Task:
         plan, asked, manifold = self.plan, self.labelled.parsed, self.labelled.manifold
         tally = self._tallies.total() if self._tallies else self._tally
         assert tally is not None
+        if not tally.known and tally.measured == tally.tiles:
+            self._notes.append(f"nothing of {self.field.name} was denoised: all is missing or masked out")
         facts: dict[str, Any] = {"manifold": self.manifold, "shape": self.before.shape[: len(self.grid)]}
         facts["dim"] = self.coupled
         facts |= {name: getattr(plan.options, name) for name in ("model", "strength", "refine")}
@@ -240,11 +250,12 @@ def _by_name_or_position(names: Sequence[str], dims: Sequence[Hashable], flag: s
     return tuple(known.get(name) or known[name.lower()] for name in names)
 
 
-def _read_start(given: str | os.PathLike[str], field: Field, request: Request) -> Any:
+def _read_start(given: str | os.PathLike[str], owner: Document, field: Field, request: Request) -> Any:
     """The values of `field` in a file like IN, such as the OUT of an earlier run."""
     path = Path(given).expanduser()
     module = source_format(path, as_bands=bool(request.variables)).module
     with contextlib.closing(module.open_document(path, request)) as document:
+        owner.sidecars += [path, *document.sidecars]
         fields = [other for other in document.fields if other.name == field.name] or document.fields
         if len(fields) > 1 or fields[0].data.shape != field.data.shape:
             raise ValueError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import re
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -18,29 +19,14 @@ from ..gdal import Dataset, rasterio
 from .layout import Layout
 from .side_files import Change, adapted, auxiliary, side_name
 
-_RAW_SUFFIXES = [
-    ".int",
-    ".img",
-    ".bin",
-    ".dat",
-    ".raw",
-    ".bsq",
-    ".envi",
-    ".flt",
-    ".cpx",
-    ".diff",
-    ".phs",
-    ".cor",
-    ".coh",
-    ".cc",
-]
+_RAW_SUFFIX = re.compile(r"\.(int|img|bin|dat|raw|bsq|envi|flt|cpx|diff|phs|cor|coh|cc)")
 
 
 def is_raw_name(path: Path, unknown: bool = True) -> bool:
     """Whether the suffix is usual for raw files or, with `unknown`, that of no format."""
     suffix = path.suffix.lower()
     others = {"tif", "tiff", "gtiff", "dim", *rasterio().drivers.raster_driver_extensions()}
-    return suffix in _RAW_SUFFIXES or (unknown and suffix[1:] not in others)
+    return bool(_RAW_SUFFIX.fullmatch(suffix)) or (unknown and suffix[1:] not in others)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -23,16 +23,7 @@ _SIZE_KEYS = (
     ("az_samp_1", "range_samp_1"),
     ("file_length", "width"),
 )
-_PARAMETER_SUFFIXES = (
-    ".par",
-    ".off",
-    ".off.par",
-    ".off_par",
-    ".diff_par",
-    ".diff.par",
-    ".dem_par",
-    ".dem.par",
-)
+_SUFFIXES = (".par", ".off", ".off.par", ".off_par", ".diff_par", ".diff.par", ".dem_par", ".dem.par")
 _TYPES_BY_SIZE = {8: "c8", 4: "f4", 2: "i2", 1: "u1"}  # GAMMA's FCOMPLEX, FLOAT, SHORT and BYTE
 _LARGEST_PARAMETERS = 2**20  # bytes
 
@@ -155,7 +146,7 @@ def _parameter_files(path: Path) -> Iterator[Path]:
     yield from (Path(f"{path}.par"), Path(f"{path}.rsc")) if is_gamma_resource(path) else ()
     words = path.name.split(".")
     for count in range(len(words), 0, -1):
-        yield from (path.with_name(".".join(words[:count]) + suffix) for suffix in _PARAMETER_SUFFIXES)
+        yield from (path.with_name(".".join(words[:count]) + suffix) for suffix in _SUFFIXES)
 
 
 def _read_parameters(file: Path) -> dict[str, str]:
