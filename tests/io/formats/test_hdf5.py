@@ -162,3 +162,66 @@ def test_without_h5py_the_netcdf_library_stands_in(tmp_path, monkeypatch):
     assert "extra 'hdf5'" in denoise(source, tmp_path / "out.h5")
     with h5py.File(tmp_path / "out.h5") as file:
         equal(file["ifg"], solved())
+
+
+def write_in_parts(folder):
+    """Two virtual data sets and an external link, all with relative names."""
+    folder.mkdir()
+    for k in (0, 1):
+        with h5py.File(folder / f"part{k}.h5", "w") as file:
+            file["phase"], file["coherence"] = phase()[10 * k :][:10], np.full((10, 24), 0.5 + k, "f4")
+    with h5py.File(folder / "in.h5", "w") as file:
+        for name in ("phase", "coherence"):
+            layout = h5py.VirtualLayout((20, 24), "f4")
+            for k in (0, 1):
+                layout[10 * k : 10 * k + 10] = h5py.VirtualSource(f"part{k}.h5", name, (10, 24))
+            file.create_virtual_dataset(name, layout)
+        file["phase"].attrs["units"], file["linked"] = "rad", h5py.ExternalLink("part0.h5", "coherence")
+    return folder / "in.h5"
+
+
+@pytest.mark.parametrize("name", ["out.h5", "a/out.h5"])
+def test_out_finds_the_other_files_of_in_from_its_own_folder(tmp_path, name):
+    said = denoise(write_in_parts(tmp_path / "a"), tmp_path / name)
+    assert ("full paths" in said) == (name == "out.h5") and "could not keep" not in said
+    with h5py.File(tmp_path / name) as file:
+        equal(file["coherence"][:, 0], np.repeat([0.5, 1.5], 10))
+        assert file["linked"][0, 0] == 0.5 and file["coherence"].is_virtual
+
+
+@pytest.mark.parametrize("damage", ["file", "data set", "cut"])
+def test_missing_samples_in_another_file_are_refused(tmp_path, damage):
+    source, part = write_in_parts(tmp_path / "a"), tmp_path / "a/part1.h5"
+    if damage == "file":
+        part.unlink()
+    else:
+        with h5py.File(part, "r+") as file:
+            del file["phase"]
+            if damage == "cut":
+                file.create_dataset("phase", (10, 24), "f4", external=str(raw := tmp_path / "a/raw.bin"))
+                phase()[:5].tofile(raw)
+    assert "damaged" in refusal(source, tmp_path / "out.npy")
+
+
+def test_links_and_references_follow_a_change_of_type(tmp_path):
+    with h5py.File(source := tmp_path / "in.h5", "w") as file:
+        file["det/counts"], file["raw/t"] = (100 * phase()).astype("i2"), np.arange(5.0)
+        file["plot/counts"], file["t"] = file["det/counts"], h5py.SoftLink("/raw/t")
+        file.attrs["main"] = file["det/counts"].ref
+    words = ("--var", "det/counts", "--manifold", "euclidean")
+    assert "could not keep" not in denoise(source, tmp_path / "out.h5", *words)
+    with h5py.File(tmp_path / "out.h5") as file:
+        assert file["det/counts"] == file["plot/counts"] == file[file.attrs["main"]]
+        assert file["det/counts"].dtype == "f4"
+    said = denoise(source, tmp_path / "out.nc", *words)
+    assert all(name in said for name in ("the link t", "the link plot/counts", "the attribute main of /"))
+
+
+def test_a_lossy_storage_is_left_or_named(tmp_path):
+    with h5py.File(source := tmp_path / "in.h5", "w") as file:
+        file.create_dataset("p", data=phase(), scaleoffset=1)
+    denoise(source, tmp_path / "out.h5", "--manifold", "euclidean")
+    equal(mtgv.io.read(tmp_path / "out.h5"), solved(mtgv.io.read(source).values, "euclidean"))
+    dataset = xr.Dataset({"p": (("y", "x"), phase(), {"units": "rad"})})
+    dataset.to_netcdf(tmp_path / "in.nc", encoding={"p": {"least_significant_digit": 1}})
+    assert "the storage of p has rounded the result" in denoise(tmp_path / "in.nc", tmp_path / "out.nc")
