@@ -51,7 +51,9 @@ class Server:
             self._requests += 1
             fault = self.fault and self.fault(environ["REQUEST_METHOD"], environ["PATH_INFO"])
             if isinstance(fault, int):
-                code = {403: "InvalidAccessKeyId", 404: "NoSuchBucket", 503: "SlowDown"}.get(fault, "InternalError")
+                code = {403: "InvalidAccessKeyId", 404: "NoSuchBucket", 503: "SlowDown"}.get(
+                    fault, "InternalError"
+                )
                 respond(f"{fault} {code}", [("Content-Type", "application/xml")])
                 if environ["REQUEST_METHOD"] == "HEAD":  # its answer has no body, and aiohttp may refuse one
                     return []

@@ -1,6 +1,6 @@
 """Files with random oddities beside the variable `phase`, and all that their own libraries tell of them.
 
-The inventories share no code with mtgv. Their keys are tuples whose last word is the name that a note must have.
+The inventories share no code with mtgv. The last word of a key is the name that a note must have.
 """
 
 import base64
@@ -68,7 +68,9 @@ def write_netcdf(path, rng):
             elif oddity == "letters":
                 file.createVariable("letters", "S1", ("x", "letter"))[:] = np.full((SHAPE[1], 3), b"a")
             elif oddity == "digits":
-                file.createVariable("digits", "f4", ("x",), least_significant_digit=1)[:] = rng.random(SHAPE[1])
+                file.createVariable("digits", "f4", ("x",), least_significant_digit=1)[:] = rng.random(
+                    SHAPE[1]
+                )
             else:
                 file.createVariable("scalar", "i4")[...] = 7
         for oddity in some(rng, "names", "cloud", "group", "ragged") if model == "NETCDF4" else ():
@@ -80,7 +82,9 @@ def write_netcdf(path, rng):
             elif oddity == "group":
                 file.createGroup("orbit").createVariable("speed", "f8", ("x",))[:] = rng.random(SHAPE[1])
             elif rng.random() < 0.5:
-                file.createVariable("ragged", file.createVLType("i4", "row"), ("letter",))[0] = np.arange(2, dtype="i4")
+                file.createVariable("ragged", file.createVLType("i4", "row"), ("letter",))[0] = np.arange(
+                    2, dtype="i4"
+                )
 
 
 def write_hdf5(path, rng):
@@ -146,7 +150,9 @@ def write_geotiff(path, rng):
     dtype, count = pick(rng, "f4", "i2", "i4", "f8"), pick(rng, 1, 2, 3)
     profile = {"driver": "GTiff", "height": SHAPE[0], "width": SHAPE[1], "dtype": np.dtype(dtype).name}
     grid = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, pick(rng, 0, 2), 5e5, 0, -30, 4e6)}
-    ties = [GroundControlPoint(row, col, 10 + col / 9, 50 - row / 9) for row, col in ((0, 0), (3, 9), (11, 2))]
+    ties = [
+        GroundControlPoint(row, col, 10 + col / 9, 50 - row / 9) for row, col in ((0, 0), (3, 9), (11, 2))
+    ]
     place = pick(rng, grid, {"crs": "EPSG:4326", "gcps": ties})
     more = {"nodata": pick(rng, None, 1, -9999), "compress": pick(rng, "lzw", "none")}
     with rasterio.open(path, "w", count=count, **profile, **place, **more) as file:
@@ -189,7 +195,9 @@ def write_parquet(path, rng):
     columns = {name: oddities[name] for name in some(rng, *oddities)}
     table = pa.table({"phase": measurements(rng).ravel()[:40], **columns})
     flags = ("use_deprecated_int96_timestamps", "store_schema", "use_compliant_nested_type")
-    how = {flag: bool(rng.integers(2)) for flag in flags} | {"compression": pick(rng, "snappy", "zstd", "none")}
+    how = {flag: bool(rng.integers(2)) for flag in flags} | {
+        "compression": pick(rng, "snappy", "zstd", "none")
+    }
     with pq.ParquetWriter(path, table.schema, **how) as writer:
         writer.write_table(table, row_group_size=pick(rng, 15, 40))
         writer.add_key_value_metadata({"station": "ø"})
@@ -200,7 +208,10 @@ def plain(value):
     items = np.array(value, object).ravel().tolist()
     items = [item.item() if isinstance(item, np.generic) else item for item in items]
     items = [item.decode() if isinstance(item, bytes) else item for item in items]
-    return [item if isinstance(item, str | int | float | complex) and item == item else str(item) for item in items]
+    return [
+        item if isinstance(item, str | int | float | complex) and item == item else str(item)
+        for item in items
+    ]
 
 
 def attributes(owner, attrs):
@@ -210,8 +221,15 @@ def attributes(owner, attrs):
 def netcdf_inventory(path):
     def walk(group):
         yield from attributes(group.path[1:], vars(group)).items()
-        used = {dim for each in (group, *group.groups.values()) for v in each.variables.values() for dim in v.dimensions}
-        yield from ((("dimension", name), len(group.dimensions[name])) for name in group.dimensions.keys() - used)
+        used = {
+            dim
+            for each in (group, *group.groups.values())
+            for v in each.variables.values()
+            for dim in v.dimensions
+        }
+        yield from (
+            (("dimension", name), len(group.dimensions[name])) for name in group.dimensions.keys() - used
+        )
         yield from ((("labels", name), kind.enum_dict) for name, kind in group.enumtypes.items())
         for name, variable in group.variables.items():
             name = f"{group.path}/{name}".lstrip("/")
@@ -238,7 +256,9 @@ def hdf5_inventory(path):
             if isinstance(node, h5py.Dataset) or node is None:
                 found["values", name] = node and plain(followed(node[()]))
             hidden = ("DIMENSION_LIST", "REFERENCE_LIST", *("CLASS", "NAME") * (name == "x"))
-            if node is not None and isinstance(file.get(name, getlink=True) if name != "/" else None, h5py.HardLink | None):
+            if node is not None and isinstance(
+                file.get(name, getlink=True) if name != "/" else None, h5py.HardLink | None
+            ):
                 attrs = {key: followed(node.attrs[key]) for key in node.attrs if key not in hidden}
                 found |= attributes(name.strip("/"), attrs)
     return found
@@ -250,7 +270,9 @@ def zarr_inventory(path):
         attrs = {key: json.dumps(v) if isinstance(v, dict) else v for key, v in node.attrs.items()}
         if isinstance(node, zarr.Array):
             found["values", name] = plain(node[...])
-            if isinstance(fill := attrs.get("_FillValue"), str) and node.dtype.kind == "f":  # xarray's spelling
+            if (
+                isinstance(fill := attrs.get("_FillValue"), str) and node.dtype.kind == "f"
+            ):  # xarray's spelling
                 attrs["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")
         found |= attributes(name, attrs)
     return found
@@ -266,7 +288,7 @@ def geotiff_inventory(path):
             found |= attributes(f"band_{band}", file.tags(band) | {"units": file.units[band - 1] or ""})
             if band > 1:
                 values = file.read(band, masked=True).astype(float).filled(np.nan)
-                found["values", f"band_{band}"] = plain(values)
+                found["values", f"band_{band}"] = plain(np.where(values == file.nodata, np.nan, values))
     with tifffile.TiffFile(path) as file:
         images = [page for page in file.pages if not page.subfiletype & 5]  # neither a mask nor an overview
         found |= {(f"page {k}",): plain(page.asarray()) for k, page in enumerate(images[1:], 2)}
@@ -284,7 +306,13 @@ def parquet_inventory(path):
     return found
 
 
-WRITERS = {"nc": write_netcdf, "h5": write_hdf5, "zarr": write_zarr, "tif": write_geotiff, "parquet": write_parquet}
+WRITERS = {
+    "nc": write_netcdf,
+    "h5": write_hdf5,
+    "zarr": write_zarr,
+    "tif": write_geotiff,
+    "parquet": write_parquet,
+}
 INVENTORIES = {
     "nc": netcdf_inventory,
     "h5": hdf5_inventory,

@@ -13,7 +13,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(Zarr V3 spec|Zarr format 3|no
 
 QUICK = {"r": 0.3, "tol": 0, "max_iter": 2, "workers": 1}
 WAYS = [(kind, kind) for kind in WRITERS]
-WAYS += [(given, wanted) for given in ("nc", "h5", "zarr", "tif") for wanted in ("nc", "zarr") if given != wanted]
+WAYS += [
+    (given, wanted) for given in ("nc", "h5", "zarr", "tif") for wanted in ("nc", "zarr") if given != wanted
+]
 
 
 def run(folder, given, wanted, seed):

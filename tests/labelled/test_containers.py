@@ -152,3 +152,25 @@ def test_scipys_rigid_transforms_come_back_as_such(rng):
     result = mtgv.denoise(noisy, start=noisy)
     expected = mtgv.denoise(noisy.as_matrix(), "pose", start=noisy.as_matrix())
     np.testing.assert_allclose(result.as_matrix(), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("columns", ["bc", "b", "xy"])
+def test_weights_with_other_columns_are_not_applied_by_position(complete, columns):
+    data = pd.DataFrame({"a": complete, "b": complete})
+    with pytest.raises(ValueError, match="other columns"):
+        mtgv.denoise(data, DEGREES, weights=pd.DataFrame(1.0, data.index, list(columns)), r=0.2)
+
+
+def test_measures_go_by_labels_and_unpack(rng):
+    coords = {"y": rng.permutation(4), "x": rng.permutation(4)}
+    array = xr.DataArray(rng.integers(0, 99, (4, 4)) / 2, coords)
+    packed = (2 * array).astype("i2").assign_attrs(scale_factor=0.5).sortby(["x", "y"]).T
+    assert not mtgv.distance(array, packed, "euclidean").any()
+    assert mtgv.delta_snr(packed, array + 1, array.sortby("y") + 0.1, "euclidean") == pytest.approx(20)
+    column = array.isel(x=0, drop=True)
+    np.testing.assert_array_equal(mtgv.distance(array, column.sortby("y"), "euclidean"), abs(array - column))
+    frame = array.to_pandas()
+    assert not mtgv.distance(frame, frame.sort_index().sort_index(axis=1), "euclidean").any()
+    assert not mtgv.distance(frame[0], frame[0].sort_index(), "euclidean").any()
+    with pytest.warns(UserWarning, match="different labels along 'x'"):
+        assert not mtgv.distance(array, array.assign_coords(x=array.x + 9), "euclidean").any()

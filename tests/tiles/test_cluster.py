@@ -160,3 +160,9 @@ def test_a_worker_that_is_killed_as_it_writes_loses_nothing(cluster, expected, s
     report = run_job(cluster, source, source.with_name("out.zarr"))
     assert marker.exists()
     np.testing.assert_array_equal(xr.open_zarr(report.target, consolidated=False).phase, expected)
+
+
+def test_workers_in_another_folder_write_a_relative_out(cluster, expected, source, monkeypatch):
+    monkeypatch.chdir(source.parent)
+    assert run_job(cluster, "in.zarr", "out.zarr").notes == ()
+    np.testing.assert_array_equal(xr.open_zarr("out.zarr", consolidated=False).phase, expected)

@@ -54,12 +54,7 @@ def storage_chunks(shape: Sequence[int], stored: Sequence[int] | None) -> tuple[
     return tuple(map(min, doubled(block, extent, (inner, axes), _BLOCK), extent))
 
 
-def lazy_array(
-    read: Callable[[Window], np.ndarray],
-    shape: Sequence[int],
-    dtype: np.dtype,
-    stored: Sequence[int] | None = None,
-) -> Any:
+def lazy_array(read: Callable[[Window], Any], shape: Sequence[int], dtype: Any, stored: Any = None) -> Any:
     """A dask array whose blocks come from `read`, which must pickle if it is to run on a cluster.
 
     Chunks of the shape `stored` are read whole: a strip would else be decoded for each block along it.

@@ -26,9 +26,8 @@ from .points import period_of, point_ndim
 from .statistics import STATISTICS
 
 # xarray's `open_groups` takes `decode_cf=False` and then decodes all the same.
-UNDECODED: dict[str, Any] = dict.fromkeys(
-    ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords"), False
-)
+_DECODINGS = ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords")
+UNDECODED: dict[str, Any] = dict.fromkeys(_DECODINGS, False)
 
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables")
 _SPREAD = re.compile(r"(?<![a-z])(std|stde?v|stddev|sd|deviation|error|uncertainty|spread)(?![a-z])", re.I)
@@ -84,7 +83,7 @@ class CFDocument(Document):
             check_size(self._raw(name).shape)
 
     def contents(self) -> dict[str, Any]:
-        return contents_of(self._groups, self._changed) | self.extras()
+        return contents_of(self._groups, self._changed) | self.extras
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         groups = {path: group.copy() for path, group in self._groups.items()}
@@ -101,9 +100,7 @@ class CFDocument(Document):
         variables = {key: self._raw(found) for key in named if (found := self._nearest(name, key))}
         # Such as the dates of a stack, and whatever else is no image.
         image = set(array.dims[-2:])
-        variables.update(
-            (str(key), each) for key, each in group.variables.items() if not image <= set(each.dims)
-        )
+        variables |= {str(key): each for key, each in group.variables.items() if not image <= {*each.dims}}
         variables[str(array.name)] = xr.Variable(array.dims, array.data, array.attrs | attrs, array.encoding)
         return xr.Dataset(variables, attrs=self._groups.get("/", group).attrs | group.attrs)
 
@@ -138,13 +135,9 @@ class CFDocument(Document):
 
     def _candidates(self) -> list[str]:
         """The variables that hold measurements, as against coordinates, flags and text."""
-        owners = [*self._groups.values(), *map(self._raw, self._variables)]
-        auxiliary = {
-            word.rstrip(":")
-            for owner in owners
-            for key in _REFERENCES
-            for word in str(owner.attrs.get(key, "")).split()  # type: ignore[attr-defined]
-        }
+        owners: list[Any] = [*self._groups.values(), *map(self._raw, self._variables)]
+        named = " ".join(str(owner.attrs.get(key, "")) for owner in owners for key in _REFERENCES)
+        auxiliary = {word.rstrip(":") for word in named.split()}
         return [
             name
             for name, (_, key) in self._variables.items()
@@ -192,7 +185,7 @@ class CFDocument(Document):
     def _refuse_old_gmt_grid(self) -> None:
         if {"z", "dimension", "x_range", "spacing"} <= self._variables.keys() and self._raw("z").ndim == 1:
             raise ValueError(
-                "this is a GMT 3 grid, with its rows end to end: convert it by 'gmt grdconvert IN OUT=nf'"
+                "this GMT 3 grid has its rows end to end: convert it by 'gmt grdconvert IN OUT=nf'"
             )
 
     def _without_calms(self, name: str, angles: xr.DataArray, request: Request) -> xr.DataArray:
@@ -200,16 +193,13 @@ class CFDocument(Document):
         manifold = request.manifold or implied_manifold(angles)
         if wanted == "none" or angles.dtype.kind == "c" or not period_of(manifold):
             return angles
+        others = [self._find(wanted)] if wanted else self._candidates()
         others = [
-            other
-            for other in ([self._find(wanted)] if wanted else self._candidates())
-            if other != name and dict(self._raw(other).sizes) == dict(angles.sizes)
+            each for each in others if each != name and dict(self._raw(each).sizes) == dict(angles.sizes)
         ]
         if wanted and not others:
             raise ValueError(f"--speed {wanted} must be another variable with the dimensions of {name}")
-        direction, *labels = (
-            f"{each} {self._raw(each).attrs.get('standard_name', '')}" for each in (name, *others)
-        )
+        direction, *labels = (f"{n} {self._raw(n).attrs.get('standard_name', '')}" for n in (name, *others))
         if (index := 0 if wanted else mean_speed(direction, labels)) is None:
             if period_of(manifold) == 360 and not self._lazy and (angles.ndim == 1 or "wind" in direction):
                 self.notes += calm_notes(name, None, int((angles == 0).sum()))
@@ -232,7 +222,7 @@ class CFDocument(Document):
     def _storage(self, name: str) -> Storage:
         raw = self._raw(name)
         storage = storage_of(raw.dtype, raw.attrs, name, self._default_fills, _holds_angles(name, raw))
-        if name not in self._changed or not self._measured:  # whatever can be a weight is one
+        if name not in self._measured:  # whatever can be a weight is one
             fill = np.real(raw.encoding.get("unwritten") or 0)
             fills = [each for each in storage.fills if not each == fill == 1]
             storage = dataclasses.replace(storage, fills=(*fills, *[fill] * (not 0 <= fill < _NO_WEIGHT)))

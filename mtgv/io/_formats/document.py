@@ -94,6 +94,7 @@ class Document:
         self.notes = list(notes)  # lines for the summary, read after writing
         self.cleanup = contextlib.ExitStack()  # what `close` has to do
         self.sidecars: list[Any] = []  # all further files that are read, however indirectly
+        self.extras: dict[str, Any] = {}  # those of the `contents` that `groups` leaves out
         self.byproducts: list[Path] = []  # further files that the user asked for, such as maps of the result
 
     def check(self, target: Any) -> None:
@@ -104,11 +105,7 @@ class Document:
 
     def contents(self) -> dict[str, Any]:
         """What is only copied, as in the module `contents`. Nothing, if the format answers for it itself."""
-        return self.extras()
-
-    def extras(self) -> dict[str, Any]:
-        """Those of the `contents` that `groups` leaves out."""
-        return {}
+        return self.extras
 
     def options_for(self, written: Any) -> dict[str, Any]:
         """The format's options with which to read what `write` has written."""

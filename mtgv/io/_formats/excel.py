@@ -123,21 +123,15 @@ class Worksheet(TextTable):
             number = int(address[2]) if (address := _ADDRESS.search(attributes)) else number + 1
             if number not in rows:
                 return element[0]
-            new = {
-                column: own[rows[number]] for column, own in values.items() if np.isfinite(own[rows[number]])
-            }
+            new = {k: own[rows[number]] for k, own in values.items() if np.isfinite(own[rows[number]])}
             cells = _cells(content)
             for column, value in new.items():
                 if _FORMULA.search(old := cells.get(column, b"")):
-                    problem = (
-                        "comes from a formula, which would be lost: paste the column's values in its place"
-                    )
+                    problem = "comes from a formula, which would be lost: paste the column's values instead"
                     raise self.columns[column - 1].error(rows[number], problem)
                 cells[column] = _number_cell(prefix, old, column, number, float(value))
             content = b"".join(cells[column] for column in sorted(cells)) + _CELL.sub(b"", content)
-            attributes = re.sub(
-                rb"""\sspans=["'][^"']*.""", b"", attributes
-            )  # a hint that a new cell may outdate
+            attributes = re.sub(rb"""\sspans=["'][^"']*.""", b"", attributes)  # a new cell may outdate it
             return b"<%brow%b>%b</%brow>" % (prefix, attributes, content, prefix) if new else element[0]
 
         return _ROW.sub(renewed, xml)
@@ -174,6 +168,5 @@ def _recalculating(workbook: bytes) -> bytes:
     workbook = re.sub(rb"""\sfullCalcOnLoad=["']\w*["']""", b"", workbook)
     workbook, count = re.subn(rb"<(\w+:)?calcPr\b", rb'\g<0> fullCalcOnLoad="1"', workbook)
     last_before = rb"(?s).*</(\w+:|)(?:sheets|functionGroups|externalReferences|definedNames)>"
-    return (
-        workbook if count else re.sub(last_before, rb'\g<0><\1calcPr fullCalcOnLoad="1"/>', workbook, count=1)
-    )
+    added = rb'\g<0><\1calcPr fullCalcOnLoad="1"/>'
+    return workbook if count else re.sub(last_before, added, workbook, count=1)

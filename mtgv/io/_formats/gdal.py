@@ -82,9 +82,7 @@ def type_name(dtype: np.dtype) -> str:
     return f"{kind}{dtype.itemsize * (4 if dtype.kind == 'c' else 8)}".replace("UInt8", "Byte")
 
 
-def blank_raster(
-    shape: Sequence[int], bands: Sequence[tuple[np.dtype, Mapping[str, Any]]], crs: Any, transform: Any
-) -> str:
+def blank_raster(shape: Sequence[int], bands: Sequence[tuple[Any, Mapping]], crs: Any, transform: Any) -> str:
     """A virtual raster with metadata and no samples. A band is its type and elements such as NoDataValue."""
     root = ElementTree.Element("VRTDataset", rasterYSize=str(shape[0]), rasterXSize=str(shape[1]))
     if crs:

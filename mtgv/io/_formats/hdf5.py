@@ -18,26 +18,19 @@ from xarray.core import indexing
 
 from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES
-from . import hdf5_links, remote
+from . import hdf5_links
 from .blocks import Window, fill
 from .calms import SPEED
 from .cf import CFDocument
 from .disk import writing
-from .document import Document, Field, Output, Request, reading
+from .document import Field, Output, Request, reading
 from .hdf5_links import SCALE_LISTS, library, scales_of, spelled
-from .locations import Location, Url
 from .points import point_ndim
 
 OPTIONS = (SPEED,)
 
 _MOST_SPELLED = 1000  # elements of a data set that may hold references, which are followed for comparison
 _STORAGE_KEYS = ("chunks", "compression", "compression_opts", "shuffle", "fletcher32")
-
-
-def open_document(path: Location, request: Request) -> Document:
-    if isinstance(path, Url):
-        return remote.open_copy(path, request, Hdf5Document)
-    return Hdf5Document(path, request)
 
 
 def is_plain(path: Path) -> bool:
@@ -55,20 +48,20 @@ def is_plain(path: Path) -> bool:
 class Hdf5Document(CFDocument):
     def __init__(self, path: Path, request: Request) -> None:
         self._path = path.absolute()
-        self._extras: dict[str, Any] = {}
+        self._extras: dict[str, Any] = {}  # what only HDF5 can hold
         self._names: dict[Any, list[str]] = {}  # by data set; it may have several
         with reading(path, "HDF5"), library().File(path) as file:
             groups = dict(self._read_groups(file, itertools.count(), ()))
             # Data sets in other files cannot be read from the staging folder.
-            indirect = [names[0] for node, names in self._names.items() if node.is_virtual]
+            indirect = [names for node, names in self._names.items() if node.is_virtual]
             aliases = list(self._names.values())
         self._is_mintpy = {"FILE_TYPE", "LENGTH", "WIDTH"} <= groups["/"].attrs.keys()
         if self._is_mintpy:
             _apply_mintpy_conventions(groups["/"])
         super().__init__(groups, request)
         self.sidecars = sorted(hdf5_links.files_behind(self._path, set()))
-        self._changed.update(indirect, *(names for names in aliases if self._changed & {*names}))
-        self._extras |= {f"the link {name}": names[0] for names in aliases for name in names[1:]}
+        self._changed.update(*indirect, *(names for names in aliases if self._changed & {*names}))
+        self.extras = self._extras | {f"the link {name}": names[0] for names in aliases for name in names[1:]}
         for field in self.fields:
             if self._is_mintpy and field.data.ndim == 3 and not point_ndim(request.manifold):  # a stack
                 field.dims = tuple(map(str, field.data.dims[1:]))
@@ -92,9 +85,6 @@ class Hdf5Document(CFDocument):
                     del stored.attrs[key]
                 stored.attrs.update(record_in(variable.attrs) | fill(stored, variable, output))
 
-    def extras(self) -> dict[str, Any]:
-        return self._extras
-
     def on_own(self, field: Field, array: xr.DataArray) -> xr.Dataset:
         dataset = super().on_own(field, array)
         if self._is_mintpy:
@@ -103,16 +93,13 @@ class Hdf5Document(CFDocument):
             dataset.attrs.update(FILE_TYPE=array.name, UNIT="1", DATA_TYPE=array.dtype.name)
         return dataset
 
-    def _read_groups(
-        self, group: Any, numbers: Iterator[int], ancestors: tuple
-    ) -> Iterator[tuple[str, xr.Dataset]]:
+    def _read_groups(self, group: Any, numbers: Iterator[int], ancestors: tuple) -> Iterator[tuple[str, Any]]:
         h5py = library()
         links = {name: group.get(name, getlink=True) for name in group}
         nodes = {name: group[name] for name, link in links.items() if isinstance(link, h5py.HardLink)}
         for name in (name for name in links if name not in nodes or nodes[name] in (*ancestors, group)):
-            self._extras[f"the link {posixpath.join(group.name, name)[1:]}"] = getattr(
-                links[name], "path", ""
-            )
+            target = getattr(links[name], "path", "")
+            self._extras[f"the link {posixpath.join(group.name, name)[1:]}"] = target
         for node in nodes.values():  # these come first, as they do where netCDF numbers dimensions
             if isinstance(node, h5py.Group) and node not in (*ancestors, group):
                 yield from self._read_groups(node, numbers, (*ancestors, group))
@@ -173,10 +160,7 @@ class _LazyDataset(BackendArray):
             pipeline = node.id.get_create_plist()
             for code, *_ in map(pipeline.get_filter, range(pipeline.get_nfilters())):
                 if not h5py.h5z.filter_avail(code):
-                    raise ValueError(
-                        f"{self._name} is compressed with the filter {code}, "
-                        "which h5py lacks: run pip install hdf5plugin"
-                    )
+                    raise ValueError(f"{self._name} needs the filter {code}: run pip install hdf5plugin")
             node = node.asstr(errors="replace") if self.dtype == object else node
             return np.asarray(node[window], self.dtype)
 
@@ -201,9 +185,8 @@ def _apply_mintpy_conventions(root: xr.Dataset) -> None:
             variable.attrs.setdefault("units", "radians")
         if variable.ndim > 1 and variable.dtype.kind in "fc":
             with contextlib.suppress(KeyError, ValueError):  # usually "none"
-                variable.attrs.setdefault(
-                    "_FillValue", variable.dtype.type(float(root.attrs["NO_DATA_VALUE"]))
-                )
+                code = float(root.attrs["NO_DATA_VALUE"])
+                variable.attrs.setdefault("_FillValue", variable.dtype.type(code))
 
 
 def _recreated(old: Any, variable: xr.Variable) -> Any:
@@ -240,3 +223,6 @@ def write_groups(groups: Mapping[str, xr.Dataset], output: Output) -> None:
 def _opened_to_write(path: Path, mode: str) -> Any:
     """Without a cache of chunks: HDF5 would meet a full disk where h5py can only print the error."""
     return library().File(path, mode, rdcc_nbytes=0)
+
+
+open_document = Hdf5Document

@@ -68,8 +68,8 @@ def repoint(file: Any, origin: Path) -> None:
         for place, name, inner, part in _sources(node):
             if part.get_select_type() == h5py.h5s.SEL_ALL:  # the file does not keep its extent
                 part = h5py.h5s.create_simple((place.get_select_npoints(),))
-            name = name if name == "." else _resolved(name, origin)
-            layout.set_virtual(place, os.fsencode(name), inner.encode(), part)
+            full = name if name == "." else _resolved(name, origin)
+            layout.set_virtual(place, os.fsencode(full), inner.encode(), part)
         made = h5py.h5d.create(file.id, None, node.id.get_type(), node.id.get_space(), layout)
         replacements[node] = h5py.Dataset(made)
     replace(file, replacements)
@@ -108,9 +108,8 @@ def spelled(file: Any, value: Any) -> str:
     if isinstance(value, np.ndarray | np.void | list | tuple):
         items = value.tolist() if isinstance(value, np.ndarray | np.void) else value
         return str([spelled(file, item) for item in items] if isinstance(items, list | tuple) else items)
-    return str(
-        getattr(_followed(file, value), "name", "") if isinstance(value, library().Reference) else value
-    )
+    is_reference = isinstance(value, library().Reference)
+    return str(getattr(_followed(file, value), "name", "") if is_reference else value)
 
 
 def _walk(file: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -131,10 +130,8 @@ def _sources(node: Any) -> list[Any]:
 
 def _stored_in(node: Any) -> dict[Path, int]:
     """The raw files that hold the samples of `node`, each with the size that it needs."""
-    ends, left = {}, math.prod(node.shape or ()) * node.id.get_type().get_size()
-    prefix = os.environ.get("HDF5_EXTFILE_PREFIX", "").replace(
-        "${ORIGIN}", str(Path(node.file.filename).parent)
-    )
+    ends, left = dict[Path, int](), math.prod(node.shape or ()) * node.id.get_type().get_size()
+    prefix = _prefix("EXTFILE", Path(node.file.filename))
     for name, offset, size in node.external or ():
         ends |= {Path(prefix, name).absolute(): offset + min(size, left)} if left > 0 else {}
         left -= size
@@ -143,12 +140,15 @@ def _stored_in(node: Any) -> dict[Path, int]:
 
 def _resolved(name: str, holder: Path) -> Path:
     """Where HDF5 finds the file that `holder` calls `name`: it tries these places in turn."""
-    prefixes = os.pathsep.join(os.environ.get(f"HDF5_{kind}_PREFIX", "") for kind in ("VDS", "EXT"))
-    folders = [*filter(None, prefixes.replace("${ORIGIN}", str(holder.parent)).split(os.pathsep))]
+    folders = [each for kind in ("VDS", "EXT") for each in _prefix(kind, holder).split(os.pathsep) if each]
     tail = Path(name).name if os.path.isabs(name) else name
-    places = [Path(folder, tail) for folder in (*folders, holder.parent, ".", holder.resolve().parent)]
+    places = [Path(str(folder), tail) for folder in (*folders, holder.parent, ".", holder.resolve().parent)]
     places = [holder] if name == "." else [Path(name)] * os.path.isabs(name) + places
     return next(filter(os.path.isfile, places), holder.parent / name).absolute()
+
+
+def _prefix(kind: str, holder: Path) -> str:
+    return os.environ.get(f"HDF5_{kind}_PREFIX", "").replace("${ORIGIN}", str(holder.parent))
 
 
 def _numbered(path: Path) -> list[Path]:

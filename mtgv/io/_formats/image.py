@@ -38,10 +38,6 @@ class _Picture:
     tiff_options: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
-def open_document(path: Path, request: Request) -> ImageDocument:
-    return ImageDocument(path, request)
-
-
 class ImageDocument(Document):
     def __init__(self, path: Path, request: Request) -> None:
         super().__init__([])
@@ -67,9 +63,7 @@ class ImageDocument(Document):
             manifold = "euclidean:vectors"
         elif name == "circle":
             if picture.colours == 2:
-                raise ValueError(
-                    f"{path} has two channels: give --var 1+2 if they are real and imaginary, or choose one"
-                )
+                raise ValueError(f"{path} has two channels: choose one, or --var 1+2 for real and imaginary")
             raise ValueError(
                 f"{path} is in colour, and phase needs one channel: export the values, not a plot"
                 + ", or choose a band with --var" * (not self._is_png)
@@ -96,9 +90,8 @@ class ImageDocument(Document):
 
     def check(self, target: Path) -> None:
         pixels, period = self._picture.pixels, period_of(self.fields[0].manifold)
-        if self._becomes_png(target) and not (
-            pixels.dtype in (np.uint8, np.uint16) and pixels.ndim == 3 and self._picture.colours in (1, 3)
-        ):
+        fits = pixels.dtype in (np.uint8, np.uint16) and pixels.ndim == 3 and self._picture.colours in (1, 3)
+        if self._becomes_png(target) and not fits:
             raise ValueError(f"PNG cannot hold {pixels.dtype} of shape {pixels.shape}: let OUT end in .tif")
         if period and self._storage.for_results(period) is not self._storage:
             raise ValueError(
@@ -208,19 +201,14 @@ def _read_tiff(path: Path) -> _Picture:
         if count > 1 and all(other.shape == series.shape for other in file.series):  # saved page by page
             pixels, axes, count = np.stack([other.asarray() for other in file.series]), "I" + axes, 1
         options = _tiff_options(file, page, axes)
-        idle = (
-            "Software",
-            "IJMetadataByteCounts",
-            *["ImageDescription"] * (file.is_shaped or file.is_imagej),
-        )
+        is_generated = file.is_shaped or file.is_imagej
+        idle = ("Software", "IJMetadataByteCounts", *["ImageDescription"] * is_generated)
         tags = (tag for each in file.pages for tag in each.aspage().tags if tag.dtype == 2 or tag.code >= 700)
         contents: dict[str, Any] = {}
         for tag in (tag for tag in tags if tag.name not in idle):  # text, and all that is not of the baseline
             contents.setdefault(f"the tag {tag.name}", {})[str(tag.value)] = True
     if count > 1:
-        raise ValueError(
-            f"{path} holds {count} images of different sizes: save the one to denoise on its own"
-        )
+        raise ValueError(f"{path} holds {count} images of different sizes: save the one to denoise alone")
     pixels = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
     has_alpha = bool(page.extrasamples) and page.extrasamples[0] in (1, 2)
     pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
@@ -253,3 +241,6 @@ def _tiff_options(file: Any, page: Any, axes: str) -> dict[str, Any]:
         }
         return {**options, "metadata": metadata}
     return {**options, "description": page.description.encode() or None, "metadata": None}
+
+
+open_document = ImageDocument

@@ -260,9 +260,7 @@ def files_in(folder: Location) -> dict[str, Stamp]:
         return {own: _stamp(info) for name, info in files.items() if (own := folder.relative_name(name))}
     stamps = {}
     for parent, _, names in os.walk(folder, followlinks=True, onerror=_raise) if folder.is_dir() else ():
-        if os.path.islink(parent) and Path(parent).resolve() in (
-            above.resolve() for above in Path(parent).parents
-        ):
+        if os.path.islink(parent) and Path(parent).resolve() in map(Path.resolve, Path(parent).parents):
             raise ValueError(f"the link {parent} leads to a folder that holds it: remove the link")
         for file in (Path(parent, name) for name in names):
             stamps[file.relative_to(folder).as_posix()] = stamp_of(file)
@@ -328,10 +326,8 @@ def _is_network_fault(error: BaseException | None) -> bool:
 
 
 def _is_refusal(error: BaseException) -> bool:
-    lacks_credentials = "Credentials" in type(error).__name__
-    return (
-        isinstance(error, PermissionError) or lacks_credentials or getattr(error, "status", 0) in (401, 403)
-    )
+    is_denied = isinstance(error, PermissionError) or getattr(error, "status", 0) in (401, 403)
+    return is_denied or "Credentials" in type(error).__name__
 
 
 def _share_a_store(source: Url, target: Url) -> bool:

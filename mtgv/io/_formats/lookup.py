@@ -5,15 +5,15 @@ from __future__ import annotations
 import dataclasses
 import importlib
 import importlib.util
+import os
 from pathlib import Path
 from types import ModuleType
 
-from . import signatures
-from .document import FormatOption
+from . import remote, signatures
+from .document import Document, FormatOption, Request
 from .gdal import open_raster
 from .locations import Location, Url
 from .raw import has_header
-from .remote import head_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +33,12 @@ class Format:
     def options(self) -> tuple[FormatOption, ...]:
         return getattr(self.module, "OPTIONS", ())
 
+    def open(self, path: Location, request: Request) -> Document:
+        """At a URL, zarr and most GeoTIFFs are read in place, and all else through a copy."""
+        if isinstance(path, Path) or self is ZARR or (self is RASTER and remote.is_read_in_place(path)):
+            return self.module.open_document(path, request)
+        return remote.open_copy(path, request, self.module.open_document, has_side_files=self is RASTER)
+
 
 NPY = Format("NumPy array", "npy", (".npy",), converts=True)
 NETCDF = Format("netCDF", "netcdf", (".nc", ".nc4", ".cdf", ".netcdf"), converts=True)
@@ -40,9 +46,8 @@ HDF5 = Format("HDF5", "hdf5", (".h5", ".hdf5", ".he5"), converts=True)
 ZARR = Format("zarr", "zarr", (".zarr",), converts=True)
 NIFTI = Format("NIfTI", "nifti", (".nii", ".nii.gz"))
 IMAGE = Format("image", "image", (".png", ".tif", ".tiff"))
-RASTER = Format(
-    "raster", "raster", (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int", ".dim"), converts=True
-)
+_RASTER_SUFFIXES = (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int", ".dim")
+RASTER = Format("raster", "raster", _RASTER_SUFFIXES, converts=True)
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log", ".cwind", ".spec", ".epw", ".adcp")
 _GZIPPED_SUFFIXES = (".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz")
 _SHEET_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq")
@@ -97,9 +102,8 @@ def source_format(path: Location, as_bands: bool = False) -> Format:
         return _BY_CONTENT[kind]
     if _is_nifti_pair(path):
         return NIFTI
-    if path.suffix.lower() == ".hdr" or (
-        path.suffix.lower() in _HEADER_SUFFIXES and path.with_suffix("").is_file()
-    ):
+    is_side_file = path.suffix.lower() in _HEADER_SUFFIXES and path.with_suffix("").is_file()
+    if is_side_file or path.suffix.lower() == ".hdr":
         raise ValueError(f"{path} is a header: name the data file that it describes")
     is_text = signatures.is_text(head)
     if path.suffix.lower() == ".dat" and (has_header(path) or not is_text):
@@ -118,16 +122,14 @@ def source_format(path: Location, as_bands: bool = False) -> Format:
 def _remote_format(url: Url) -> Format:
     if url.suffix.lower() == ".zarr" or not url.is_file():
         return ZARR  # whose reader says what is wrong, if anything
-    head, named = head_of(url), named_formats(url)
+    head, named = remote.head_of(url), named_formats(url)
     kind = _content_kind(url, head)
     if kind == "hdf5" and HDF5 in named and importlib.util.find_spec("h5py"):
         return HDF5
     found = RASTER if kind == "tiff" else _BY_CONTENT.get(kind or "") or (named or [RASTER])[0]
     # A virtual raster or a SNAP product names further files.
     if found not in (NETCDF, RASTER) or (found is RASTER and signatures.is_text(head)):
-        raise ValueError(
-            f"only zarr, netCDF, HDF5 and single rasters are read from URLs: download {url} first"
-        )
+        raise ValueError(f"only zarr, netCDF, HDF5 and single rasters are read from URLs: download {url}")
     return found
 
 
@@ -138,13 +140,10 @@ def _content_kind(path: Location, head: bytes) -> str | None:
     kind = signatures.content_kind(head)
     if kind == "nifti" and NIFTI not in named_formats(path):  # nibabel goes by the name
         suffix = ".nii.gz" if head.startswith(b"\x1f\x8b") else ".nii"
-        raise ValueError(
-            f"{path} is NIfTI, and so of another format than its name says: let it end in {suffix}"
-        )
+        raise ValueError(f"{path} is NIfTI, of another format than its name says: let it end in {suffix}")
     if not kind and (foreign := signatures.foreign_format(path.name, head)):
-        raise ValueError(
-            f"{path} is {foreign[0]}, which mtgv does not read: convert it to NIfTI {foreign[1]}"
-        )
+        kind, way = foreign
+        raise ValueError(f"{path} is {kind}, which mtgv does not read: convert it to NIfTI {way}")
     return kind
 
 
@@ -152,9 +151,7 @@ def target_format(path: Location, source: Location, given: Format) -> Format:
     """The format in which to write `path`, the result for `source` of format `given`."""
     named = named_formats(path)
     if foreign := signatures.foreign_format(path.name):
-        raise ValueError(
-            f"{path.name} would be {foreign[0]}, which mtgv does not write: convert OUT afterwards"
-        )
+        raise ValueError(f"{path.name} would be {foreign[0]}, which mtgv does not write: convert OUT later")
     if given is NETCDF and (HDF5 in named or path.suffix.lower() == ".grd"):  # netCDF 4 is HDF5, and GMT's
         return NETCDF
     if given in named or (not named and path.suffix.lower() == source.suffix.lower()):
@@ -211,7 +208,7 @@ def _is_plain_tiff(path: Path, as_bands: bool) -> bool:
     except Exception:  # the reader of images will say what is wrong
         return True
     sidecars = (Path(f"{path}.aux.xml"), path.with_suffix(".tfw"))
-    return not (is_georeferenced or suits_gdal or any(sidecar.exists() for sidecar in sidecars))
+    return not (is_georeferenced or suits_gdal or any(map(os.path.exists, sidecars)))
 
 
 def is_zarr_store(path: Location) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib.util
 import json
 import posixpath
@@ -19,28 +20,22 @@ from dask.utils import SerializableLock
 from ..._extras import require
 from ..._labelled.metadata import record_in
 from ..._machine import require_memory
-from . import hdf5_links, remote
+from . import hdf5_links
 from .blocks import fill, storage_chunks
 from .calms import SPEED
 from .cf import UNDECODED, CFDocument
 from .disk import writing
-from .document import Document, Output, Request, reading
-from .locations import Location, Url
+from .document import Output, Request, reading
 from .netcdf_classic import promised_size
 
 OPTIONS = (SPEED,)
 
 # The netCDF library is not thread-safe, and tiles are read in threads while others are written.
 _LOCK = SerializableLock("mtgv-netcdf")
+_HOW = {"engine": "netcdf4", "auto_complex": True, "lock": _LOCK, **UNDECODED}
 _LARGEST_COPY = 2**22  # numbers that are written at once
 _LONGEST_NAME = 250  # bytes; the limit is 256
 _RESERVED = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_NCProperties", "_Netcdf4Dimid", "_Format")
-
-
-def open_document(path: Location, request: Request) -> Document:
-    if isinstance(path, Url):
-        return remote.open_copy(path, request, NetCDFDocument)
-    return NetCDFDocument(path, request)
 
 
 class NetCDFDocument(CFDocument):
@@ -53,7 +48,7 @@ class NetCDFDocument(CFDocument):
             with netcdf.Dataset(path) as file:
                 self._data_model = file.data_model
                 variables = [each for group in _groups_in(file) for each in group.variables.values()]
-                self._extras = dict(_extras(file))
+                extras = dict(_extras(file))
                 self._ragged = [each.name for each in variables if _is_ragged(each)]
                 axes = sum(each.size for each in variables if each.dimensions == (each.name,))
             require_memory(8 * axes, f"reading the coordinates of {path}", "its dimensions are far too long")
@@ -62,9 +57,7 @@ class NetCDFDocument(CFDocument):
             if linked:
                 with hdf5_links.library().File(path) as file:
                     hdf5_links.check(file)
-            groups = xr.open_groups(
-                path.absolute(), engine="netcdf4", auto_complex=True, lock=_LOCK, **UNDECODED
-            )
+            groups = xr.open_groups(path.absolute(), **_HOW)
         try:
             with reading(path, "netCDF", only=(OSError, RuntimeError)):
                 super().__init__(groups, request, default_fills=netcdf.default_fillvals)
@@ -72,10 +65,7 @@ class NetCDFDocument(CFDocument):
             for group in groups.values():
                 group.close()
             raise
-        self.sidecars, self._is_linked = linked, bool(linked)
-
-    def extras(self) -> dict[str, Any]:
-        return self._extras
+        self.sidecars, self._is_linked, self.extras = linked, bool(linked), extras
 
     def check(self, target: Path) -> None:
         if self._is_rewritten():
@@ -125,9 +115,7 @@ class NetCDFDocument(CFDocument):
         try:
             return require("netCDF4", "netcdf").Dataset(path, "r+", auto_complex=True)
         except OSError:  # the library reads plain HDF5, but does not change it
-            self.notes.append(
-                "plain HDF5 is written as netCDF 4; with the extra 'hdf5' it would stay as it is"
-            )
+            self.notes.append("plain HDF5 is written as netCDF 4; the extra 'hdf5' would keep it as it is")
             path.unlink()
             return None
 
@@ -154,20 +142,17 @@ def _is_ragged(variable: Any) -> bool:
 def write_groups(groups: Mapping[str, xr.Dataset], output: Output, data_model: str = "NETCDF4") -> None:
     """Write undecoded datasets as they are; xarray's writer would encode them a second time."""
     netcdf = require("netCDF4", "netcdf")
-    groups = _with_legal_names(groups, output.notes)
-    with (
-        writing(output.path),
-        _closing(netcdf.Dataset(output.path, "w", format=data_model, auto_complex=True)) as file,
-    ):
+    groups = with_legal_names(groups, output.notes)
+    create = functools.partial(netcdf.Dataset, output.path, "w", format=data_model, auto_complex=True)
+    with writing(output.path), _closing(create()) as file:
         pending = []
         for path, dataset in sorted(groups.items()):
             group = file if path == "/" else file.createGroup(path)
             group.setncatts(_attributes(dataset.attrs, data_model))
             for dim, size in dataset.sizes.items():
                 if _inherited_size(groups, path, dim) != size:
-                    group.createDimension(
-                        dim, None if dim in dataset.encoding.get("unlimited_dims", ()) else size
-                    )
+                    is_unlimited = dim in dataset.encoding.get("unlimited_dims", ())
+                    group.createDimension(dim, None if is_unlimited else size)
             for name, variable in dataset.variables.items():
                 pending.append((_create(group, str(name), variable, data_model), variable))
         for stored, variable in pending:
@@ -255,7 +240,7 @@ def _closing(file: Any) -> Iterator[Any]:
         file._close(False)  # without a check of errors
 
 
-def _with_legal_names(groups: Mapping[str, xr.Dataset], notes: list[str]) -> dict[str, xr.Dataset]:
+def with_legal_names(groups: Mapping[str, xr.Dataset], notes: list[str]) -> dict[str, xr.Dataset]:
     """Groups, variables and dimensions that netCDF would refuse get other names."""
     names = {part for path in groups for part in path.split("/") if part}
     names.update(str(name) for dataset in groups.values() for name in (*dataset.variables, *dataset.dims))
@@ -269,9 +254,8 @@ def _with_legal_names(groups: Mapping[str, xr.Dataset], notes: list[str]) -> dic
     renamed = {}
     for path, dataset in groups.items():
         own = {name: new[name] for name in new if name in dataset.variables or name in dataset.dims}
-        renamed["/".join(new.get(part, part) for part in path.split("/"))] = (
-            dataset.rename(own) if own else dataset
-        )
+        path = "/".join(new.get(part, part) for part in path.split("/"))
+        renamed[path] = dataset.rename(own) if own else dataset
     return renamed
 
 
@@ -295,3 +279,6 @@ def _attributes(attrs: Mapping[Any, Any], data_model: str) -> dict[str, Any]:
                 value = json.dumps(value, default=str)
         plain[_legal(str(key)) + "_" * (key in _RESERVED)] = value
     return plain
+
+
+open_document = NetCDFDocument

@@ -71,9 +71,8 @@ class ParquetTable(Table):
 
     def _is_numeric(self, index: int) -> bool:
         types, own = self._arrow.types, self._data.field(index).type
-        return (
-            types.is_integer(own) or types.is_floating(own) or types.is_decimal(own) or types.is_boolean(own)
-        )
+        kinds = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean)
+        return any(is_of_kind(own) for is_of_kind in kinds)
 
     def write(self, path: Path, changes: dict[int, Change]) -> None:
         data, stored, group = self._data, self._stored, self._stored.row_group(0)
@@ -82,9 +81,8 @@ class ParquetTable(Table):
             data = data.set_column(index, data.field(index).with_type(array.type), array)
             if array.type != self._data.field(index).type:
                 self.notes.append(f"{self.columns[index]}: stored as {array.type}, which can hold the result")
-                data = data.replace_schema_metadata(
-                    _retyped(data.schema.metadata or {}, data.field(index).name, str(array.type))
-                )
+                metadata = _retyped(data.schema.metadata or {}, data.field(index).name, str(array.type))
+                data = data.replace_schema_metadata(metadata)
         leaves = [group.column(n) for n in range(group.num_columns)]
         how = {
             "use_deprecated_int96_timestamps": any(leaf.physical_type == "INT96" for leaf in leaves),

@@ -75,11 +75,8 @@ def paired(names: dict[Any, str], manifold: str | None) -> list[Parts]:
             other = (*own[:index], _IMAGINARY.get(word, ""), *own[index + 1 :])
             if other in keys:
                 pairs[key] = keys[other]
-    return [
-        Parts((key, pairs[key]), is_complex=True) if key in pairs else Parts((key,))
-        for key in names
-        if key not in pairs.values()
-    ]
+    firsts = (key for key in names if key not in pairs.values())
+    return [Parts((key, pairs[key]), is_complex=True) if key in pairs else Parts((key,)) for key in firsts]
 
 
 def look_complex(real: np.ndarray, imaginary: np.ndarray) -> bool:

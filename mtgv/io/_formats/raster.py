@@ -14,7 +14,7 @@ import xarray as xr
 from ..._extras import require
 from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES, Storage, blockwise, restore
-from . import raster_writer, raw, remote
+from . import raster_writer, raw
 from .blocks import is_large, lazy_array
 from .document import Document, Field, FormatOption, Output, Request, reading
 from .gdal import Dataset, files_behind, no_lost_tags, open_raster, window_of
@@ -31,12 +31,6 @@ OPTIONS = (
 _TAKEN_NAMES = ("x", "y", "spatial_ref", "zarr.json")  # by coordinates, and by a zarr store
 _OF_STORAGE = (*FILLS, *PACKING, *RANGES, "grid_mapping", "coordinates")  # untrue of a converted band
 _PROBED_SIDE = 512  # of the window in the middle that tells what two nameless bands are
-
-
-def open_document(path: Location, request: Request) -> Document:
-    if isinstance(path, Url) and not remote.is_read_in_place(path):
-        return remote.open_copy(path, request, RasterDocument, has_side_files=True)
-    return RasterDocument(path, request)
 
 
 class RasterDocument(Document):
@@ -58,7 +52,7 @@ class RasterDocument(Document):
             flags = {flag.name for band_flags in source.mask_flag_enums for flag in band_flags}
             self._has_mask = "per_dataset" in flags and "nodata" not in flags
             bands = [band for band, role in zip(source.indexes, source.colorinterp) if role.name != "alpha"]
-            subdatasets = source.subdatasets
+            subdatasets, self.extras = source.subdatasets, extras_of(source) if source.count else {}
         if not bands:
             listed = f" but these subdatasets: {', '.join(subdatasets)}. Extract one with gdal_translate"
             raise ValueError(f"{path} has no bands{listed if subdatasets else ''}")
@@ -99,7 +93,8 @@ class RasterDocument(Document):
         if isinstance(self._raw, raw.RawFile) and self._keeps_layout(output.final):
             self._raw.write(bands, records, output, with_mask)
         else:
-            raster_writer.write(self._dataset, bands, storages, records, output, with_mask, self._order)
+            copy = raster_writer.Copy(bands, storages, records, with_mask)
+            raster_writer.write(self._dataset, np.stack(bands), output, self._order, copy)
 
     def write_other(self, layer: Any, amplitude: Any, title: str, output: Output) -> None:
         """Write a float32 image of another quantity on this grid, as this raster's processor would."""
@@ -109,7 +104,7 @@ class RasterDocument(Document):
         elif file and not file.is_roi_pac and file.suits(output.final):
             file.write_other([layer], title, output)
         else:
-            raster_writer.write_other(self._dataset, layer[None], title, output, self._order)
+            raster_writer.write(self._dataset, layer[None], output, self._order, title=title)
 
     def options_for(self, written: Any) -> dict[str, Any]:
         if isinstance(self._raw, raw.RawFile) and not self._raw.side_files and self._keeps_layout(written):
@@ -124,13 +119,9 @@ class RasterDocument(Document):
 
     def contents(self) -> dict[str, Any]:
         with open_raster(self._dataset) as source:
-            found = metadata_of(source, changed := self._periods()) | extras_of(source)
+            found = metadata_of(source, changed := self._periods()) | self.extras
         found |= {f"the nodata of band {n}": own.fills for n, own in self._storages.items() if own.fills}
         return found | {f"band {n}": self._band(n).variable for n in self._storages if n not in changed}
-
-    def extras(self) -> dict[str, Any]:
-        with open_raster(self._dataset) as source:
-            return extras_of(source)
 
     def groups(self, results: Sequence[xr.DataArray]) -> dict[str, xr.Dataset]:
         bands = {band: self._band(band) for band in self._storages}
@@ -190,9 +181,7 @@ class RasterDocument(Document):
         return next(spelled, None)
 
     def _choose(self, bands: list[int], request: Request) -> list[Parts]:
-        listed = ", ".join(
-            str(band) + f" ({text})" * (text != str(band)) for band, text in self._names.items()
-        )
+        listed = ", ".join(f"{n} ({text})" if text != str(n) else text for n, text in self._names.items())
         chosen = [Parts((band,)) for band in bands]
         if request.variables not in ((), ("all",)):
             chosen = []
@@ -215,11 +204,8 @@ class RasterDocument(Document):
         if pairs := [parts for parts in chosen if parts.is_complex]:
             return pairs
         may_be_pair = len(bands) == 2 and split_name(request.manifold)[0] == "circle"
-        if (
-            may_be_pair
-            and all(self._names[band] == str(band) for band in bands)
-            and self._look_complex(bands)
-        ):
+        are_nameless = all(self._names[band] == str(band) for band in bands)
+        if may_be_pair and are_nameless and self._look_complex(bands):
             self.notes.append("the two bands are taken for the real and imaginary parts of one complex image")
             return [Parts(tuple(bands), is_complex=True)]
         raise ValueError(
@@ -228,10 +214,8 @@ class RasterDocument(Document):
         )
 
     def _look_complex(self, bands: list[int]) -> bool:
-        starts = [max(size - _PROBED_SIDE, 0) // 2 for size in self._shape]
-        window = tuple(
-            slice(start, min(start + _PROBED_SIDE, size)) for start, size in zip(starts, self._shape)
-        )
+        margins = [max(size - _PROBED_SIDE, 0) // 2 for size in self._shape]
+        window = tuple(slice(margin, size - margin) for margin, size in zip(margins, self._shape))
         return look_complex(*(self._storages[band].decode(self._reader(band)(window)) for band in bands))
 
     def _part_advice(self) -> str:
@@ -259,9 +243,8 @@ class RasterDocument(Document):
             )
         if storage.dtype == np.uint8 and not storage.is_packed and not parts.is_complex:
             manifold = integer_phase(manifold, storage.dtype)
-        return Field(
-            self._path.stem if len(self._names) == 1 else f"band {names}", data, manifold, ("y", "x")
-        )
+        name = self._path.stem if len(self._names) == 1 else f"band {names}"
+        return Field(name, data, manifold, ("y", "x"))
 
     def _reader(self, band: int) -> Any:
         return self._raw.reader(band) if self._raw else functools.partial(_read_band, self._dataset, band)
@@ -285,10 +268,8 @@ class RasterDocument(Document):
         a, b, c, d, e, f = self._transform[:6]
         if not self._transform.is_identity:
             if b == d == 0:
-                height, width = self._shape
-                array = array.assign_coords(
-                    y=f + e * (np.arange(height) + 0.5), x=c + a * (np.arange(width) + 0.5)
-                )
+                rows, columns = (np.arange(size) + 0.5 for size in self._shape)
+                array = array.assign_coords(y=f + e * rows, x=c + a * columns)
             array.encoding["affine"] = np.array([[b, a, c], [e, d, f]])
         array.encoding.update(crs=self._crs or None, byte_order=self._order)
         return array
@@ -299,11 +280,8 @@ class RasterDocument(Document):
 
     def _output_storages(self) -> list[Storage]:
         """Per band. A raster has one type for all its bands, so one band's need decides for all."""
-        periods = self._periods()
-        storages = [
-            storage.for_results(periods[band]) if band in periods else storage
-            for band, storage in self._storages.items()
-        ]
+        periods, stored = self._periods(), self._storages
+        storages = [own.for_results(periods[n]) if n in periods else own for n, own in stored.items()]
         dtype = np.result_type(*(storage.dtype for storage in storages))
         return [Storage(dtype, storage.scale, storage.offset, storage.fills) for storage in storages]
 
@@ -329,3 +307,6 @@ def _read_band(dataset: Dataset, band: int, window: tuple[slice, ...]) -> np.nda
 def _read_mask(dataset: Dataset, band: int, window: tuple[slice, ...]) -> np.ndarray:
     with reading(dataset, "a raster"), open_raster(dataset) as source:
         return source.read_masks(band, window=window_of(window))
+
+
+open_document = RasterDocument

@@ -42,5 +42,5 @@ def extras_of(source: Any) -> dict[str, Any]:
         found[f"the metadata {domain}" + f" of band {band}" * bool(band)] = str(sorted(tags.items()))
     for number, name in enumerate(source.subdatasets[1:], 2):
         with open_raster(name) as page:
-            found[f"page {number}"] = str([metadata_of(page), *map(page.checksum, page.indexes)])
+            found[f"page {number}"] = str([page.shape, page.dtypes, page.nodata, metadata_of(page)])
     return {name: value for name, value in found.items() if value}

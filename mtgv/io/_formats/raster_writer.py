@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,15 @@ _LOSSLESS = ("lzw", "deflate", "packbits", "zstd", "lzma")
 _SWAPPED_AT_ONCE = 2**24  # bytes
 
 
+class Copy(NamedTuple):
+    """How a raster differs from the one whose metadata it takes."""
+
+    bands: Sequence[Any]  # NumPy or dask arrays
+    storages: Sequence[Storage]
+    records: Mapping[int, dict]  # the tags of the denoised bands
+    with_mask: bool
+
+
 def check(dataset: Dataset, target: Path, dtype: np.dtype) -> None:
     """Try the driver on a few pixels, as many cannot write, or not this type."""
     with open_raster(dataset) as source:
@@ -32,9 +41,8 @@ def check(dataset: Dataset, target: Path, dtype: np.dtype) -> None:
     with tempfile.TemporaryDirectory() as folder:
         trial = Path(folder, target.name)
         with contextlib.suppress(Exception):
-            with open_raster(
-                trial, "w", driver=driver, width=2, height=2, count=count, dtype=dtype
-            ) as raster:
+            how = {"driver": driver, "width": 2, "height": 2, "count": count, "dtype": dtype}
+            with open_raster(trial, "w", **how) as raster:
                 raster.write(np.ones((count, 2, 2), dtype))
             with open_raster(trial) as raster:
                 if raster.dtypes[0] == dtype.name and driver not in ("VRT", "JPEG", "JP2OpenJPEG", "WEBP"):
@@ -44,68 +52,25 @@ def check(dataset: Dataset, target: Path, dtype: np.dtype) -> None:
 
 def write(
     dataset: Dataset,
-    bands: Sequence[Any],
-    storages: Sequence[Storage],
-    records: Mapping[int, dict],
+    layers: Any,
     output: Output,
-    with_mask: bool,
-    order: str | None,
+    order: Any = None,
+    copy: Copy | None = None,
+    title: str = "",
 ) -> None:
-    """Write `bands`, which are NumPy or dask arrays, with `records` as their tags.
+    """Write a `copy` of `dataset`, or else `layers` of the quantity `title` with only its georeferencing.
 
     An ENVI file gets the byte `order`, if one is given.
     """
-
-    def describe(source: Any, raster: Any) -> None:
-        _copy_metadata(source, raster, storages, records)
-        if with_mask and {flag.name for flag in source.mask_flag_enums[0]} == {"per_dataset"}:
-            for _, window in source.block_windows(1):
-                raster.write_mask(source.read_masks(1, window=window), window=window)
-
-    def conclude(raster: Any) -> None:
-        for band in records:
-            if moves := moves_of(bands[band - 1]):
-                raster.update_tags(band, **moves)
-
-    _write(dataset, np.stack(bands), {}, describe, output, order, conclude)
-    with open_raster(dataset) as source, writing(output.path), _with_ties_as_stored(True):
-        is_tiff = source.driver == _driver(source, output.final) == "GTiff"
-        for page in source.subdatasets[1:] if is_tiff else ():
-            how = {"append_subdataset": "YES", "compress": "deflate", "bigtiff": "IF_SAFER"}
-            require("rasterio.shutil", "raster").copy(page, output.path, driver="GTiff", **how)
-
-
-def write_other(dataset: Dataset, layers: Any, title: str, output: Output, order: str | None = None) -> None:
-    """Write `layers` of another quantity, which share nothing with `dataset` but the georeferencing."""
-
-    def describe(source: Any, raster: Any) -> None:
-        raster.descriptions = [title] * raster.count
-        if registration := source.tags().get("AREA_OR_POINT"):
-            raster.update_tags(AREA_OR_POINT=registration)
-
-    _write(dataset, layers, {"count": len(layers), "nodata": None}, describe, output, order)
-
-
-def _write(
-    dataset: Dataset,
-    layers: Any,
-    changes: Mapping[str, Any],
-    describe: Callable[[Any, Any], None],
-    output: Output,
-    order: str | None,
-    conclude: Callable[[Any], None] = lambda raster: None,
-) -> None:
     with open_raster(dataset) as source, writing(output.path):
-        profile = {**_profile(source, output.final, layers, bool(changes)), **changes}
-        counts: list[tuple[Window, int]] = []
-        ties, crs = source.gcps
-        is_point = profile["driver"] == "GTiff" and source.tags().get("AREA_OR_POINT", "").lower() == "point"
-        for tie in ties if is_point else ():
+        profile, counts = _profile(source, output.final, layers, not copy), list[tuple[Window, int]]()
+        profile |= {} if copy else {"count": len(layers), "nodata": None}
+        is_tiff, (ties, crs) = profile["driver"] == "GTiff", source.gcps
+        registration = {key: value for key, value in source.tags().items() if key == "AREA_OR_POINT"}
+        is_shifted = bool(is_tiff and ties and str(*registration.values()).lower() == "point")
+        for tie in ties if is_shifted else ():
             tie.row, tie.col = tie.row - 0.5, tie.col - 0.5
-        with (
-            _with_ties_as_stored(is_point and bool(ties)),
-            open_raster(output.path, "w", **profile) as raster,
-        ):
+        with _with_ties_as_stored(is_shifted), open_raster(output.path, "w", **profile) as raster:
             blanks = [value for value in (0, profile["nodata"], raster.nodata) if value is not None]
 
             def write_block(window: Window, block: np.ndarray) -> None:
@@ -116,17 +81,22 @@ def _write(
                 raster.gcps = (ties, crs or rasterio().crs.CRS())
             if source.rpcs:
                 raster.rpcs = source.rpcs
-            describe(source, raster)
+            if copy:
+                _copy_metadata(source, raster, copy)
+            else:
+                raster.descriptions = [title] * raster.count
+                raster.update_tags(**registration)
             write_blocks(layers, write_block, output)
-            conclude(raster)
-            if source.overviews(1) and profile["driver"] == "GTiff":
-                # An average of angles is wrong wherever they wrap.
+            for band, record in copy.records.items() if copy else ():
+                raster.update_tags(band, **record | moves_of(copy and copy.bands[band - 1]))
+            if source.overviews(1) and is_tiff:  # an average of angles is wrong wherever they wrap
                 raster.build_overviews(source.overviews(1), rasterio().enums.Resampling.nearest)
         _check_complete(output.path, counts, blanks)
-        if profile["driver"] == "GTiff" and source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG":
-            with _with_ties_as_stored(True):
-                _rearrange_as_cog(output.path, profile)
+        if is_tiff and source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG":
+            _rearrange_as_cog(output.path, profile)
             _check_complete(output.path, counts, blanks)
+        for page in source.subdatasets[1:] if copy and is_tiff and source.driver == "GTiff" else ():
+            _copy(page, output.path, driver="GTiff", append_subdataset="YES", compress="deflate")
     for header in output.path.parent.glob("*.hdr"):  # GDAL describes an ENVI file by its path
         header.write_bytes(header.read_bytes().replace(bytes(output.path), bytes(Path(output.path.name))))
         if profile["driver"] == "ENVI" and order == (">" if sys.byteorder == "little" else "<"):
@@ -136,6 +106,11 @@ def _write(
 def _with_ties_as_stored(wanted: bool) -> Any:
     """With PixelIsPoint, GDAL 3.10 adds half a pixel to control points in reading, and again in writing."""
     return rasterio().Env(GTIFF_POINT_GEO_IGNORE=wanted)
+
+
+def _copy(name: Any, path: Path, **options: Any) -> None:
+    with _with_ties_as_stored(True):
+        require("rasterio.shutil", "raster").copy(name, path, bigtiff="IF_SAFER", **options)
 
 
 def _driver(source: Any, target: Path, is_byproduct: bool = False) -> str | None:
@@ -157,11 +132,8 @@ def _profile(source: Any, target: Path, layers: Any, is_byproduct: bool) -> dict
     interleave = source.interleaving.name if source.interleaving else "band"
     if driver == "ENVI":
         profile["interleave"] = {"pixel": "bip", "line": "bil"}.get(interleave, "bsq")
-        profile["suffix"] = (
-            "ADD"
-            if f"{source.name}.hdr" in source.files or needs_own_header(target, is_byproduct)
-            else "REPLACE"
-        )
+        is_added = f"{source.name}.hdr" in source.files or needs_own_header(target, is_byproduct)
+        profile["suffix"] = "ADD" if is_added else "REPLACE"
     elif driver == "ISCE":
         profile["scheme"] = {"pixel": "BIP", "line": "BIL"}.get(interleave, "BSQ")
     elif driver == "GTiff":
@@ -181,19 +153,15 @@ def _profile(source: Any, target: Path, layers: Any, is_byproduct: bool) -> dict
     return profile
 
 
-def _copy_metadata(
-    source: Any, raster: Any, storages: Sequence[Storage], records: Mapping[int, dict]
-) -> None:
+def _copy_metadata(source: Any, raster: Any, copy: Copy) -> None:
+    _, storages, records, with_mask = copy
     if any(storage.is_packed for storage in storages):
         raster.scales = [storage.scale for storage in storages]
         raster.offsets = [storage.offset for storage in storages]
     for band, domain, tags in tags_of(source, records, raster.driver):
-        if str(domain).startswith("xml:"):  # rasterio cannot write a document
-            continue
-        # These two names would be taken for arguments.
-        raster.update_tags(band, domain, **{key: tags[key] for key in tags.keys() - {"ns", "bidx"}})
+        if not str(domain).startswith("xml:"):  # rasterio writes no XML, nor tags named like its arguments
+            raster.update_tags(band, domain, **{key: tags[key] for key in tags.keys() - {"ns", "bidx"}})
     for band, description, unit in zip(source.indexes, source.descriptions, source.units):
-        raster.update_tags(band, **records.get(band, {}))
         if description:
             raster.set_band_description(band, description)
         if unit:
@@ -203,6 +171,9 @@ def _copy_metadata(
             raster.write_colormap(1, source.colormap(1))
     elif raster.driver == "GTiff":
         raster.colorinterp = source.colorinterp
+    if with_mask and {flag.name for flag in source.mask_flag_enums[0]} == {"per_dataset"}:
+        for _, window in source.block_windows(1):
+            raster.write_mask(source.read_masks(1, window=window), window=window)
 
 
 def _bands(window: Window) -> list[int]:
@@ -240,22 +211,14 @@ def _swap_bytes(path: Path, header: Path, dtype: np.dtype, order: str) -> None:
     code = int(order == ">")
     header.write_bytes(encoded(with_envi_value(decoded(header.read_bytes()), "byte order", code)))
     if (tags := Path(f"{path}.aux.xml")).exists():  # GDAL repeats the header there
-        tags.write_bytes(
-            tags.read_bytes().replace(b'"byte_order">%d' % (1 - code), b'"byte_order">%d' % code)
-        )
+        old, new = (b'"byte_order">%d' % each for each in (1 - code, code))
+        tags.write_bytes(tags.read_bytes().replace(old, new))
 
 
 def _rearrange_as_cog(path: Path, profile: Mapping[str, Any]) -> None:
     plain = path.rename(path.with_name("plain-" + path.name[-50:]))
-    require("rasterio.shutil", "raster").copy(
-        plain,
-        path,
-        driver="COG",
-        compress=profile.get("compress", "none"),
-        blocksize=profile["blockxsize"],
-        resampling="nearest",
-        bigtiff="IF_SAFER",
-    )
+    how = {"compress": profile.get("compress", "none"), "blocksize": profile["blockxsize"]}
+    _copy(plain, path, driver="COG", resampling="nearest", **how)
     for leftover in path.parent.glob("plain-*"):
         if not leftover.name.startswith(path.name):
             leftover.unlink()

@@ -34,7 +34,7 @@ def is_read_in_place(url: Url) -> bool:
 
 
 def open_copy(
-    url: Url, request: Request, open_local: Callable[[Path, Request], Document], has_side_files: bool = False
+    url: Url, request: Request, open_local: Callable[..., Document], has_side_files: bool
 ) -> Document:
     """Download `url` and open it. The copy lasts until the document is closed, or while it may be read."""
     folder = Path(tempfile.mkdtemp(prefix="mtgv-"))
@@ -114,7 +114,5 @@ def _download(url: Url, path: Path) -> None:
         url.request("read", lambda filesystem: filesystem.get_file(url.path, str(path)))
     except ConnectionError:
         if cannot_grow(path):
-            raise OSError(
-                f"the disk with {path.parent} has no room for a copy of {url}: set TMPDIR"
-            ) from None
+            raise OSError(f"{path.parent} has no room for a copy of {url}: set TMPDIR") from None
         raise

@@ -45,11 +45,8 @@ def content_kind(head: bytes) -> str | None:
 def is_text(head: bytes) -> bool:
     """Whether `head` is text, gzipped or not."""
     head = _gunzipped(head)
-    if (
-        head.startswith((b"\xff\xfe", b"\xfe\xff"))
-        or not head[1::2].strip(b"\0")
-        or not head[::2].strip(b"\0")
-    ):
+    has_mark = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    if has_mark or not head[1::2].strip(b"\0") or not head[::2].strip(b"\0"):
         head = head.replace(b"\0", b"")  # UTF-16
     if not re.search(rb"[\x00-\x08\x0e-\x19]", head):
         return bool(head)
@@ -67,9 +64,8 @@ def is_text_with_numbers(head: bytes) -> bool:
 def foreign_format(name: str, head: bytes = b"") -> tuple[str, str] | None:
     """What a file of medical images is, if mtgv does not read it, and how to convert it to NIfTI."""
     for suffixes, signature, title, conversion in _FOREIGN:
-        if name.lower().endswith(suffixes) or (
-            signature and re.match(signature, _gunzipped(head), re.DOTALL)
-        ):
+        is_signed = signature and re.match(signature, _gunzipped(head), re.DOTALL)
+        if is_signed or name.lower().endswith(suffixes):
             return title, conversion
     return None
 

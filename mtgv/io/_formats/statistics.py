@@ -36,9 +36,8 @@ class Statistics:
     def add(self, stored: np.ndarray) -> None:
         if not self._old:
             return
-        storage = storage_of(
-            stored.dtype, self._variable.attrs, "", self._variable.encoding.get("default_fills")
-        )
+        attrs, fills = self._variable.attrs, self._variable.encoding.get("default_fills")
+        storage = storage_of(stored.dtype, attrs, "", fills)
         values = storage.decode(stored.astype(storage.dtype))
         values = values[np.isfinite(values)]
         for name, blocks in self._blocks.items() if values.size else ():

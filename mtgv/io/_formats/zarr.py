@@ -18,19 +18,13 @@ from ..._machine import require_memory
 from .blocks import check_size, storage_chunks
 from .calms import SPEED
 from .cf import CFDocument
+from .contents import is_result
 from .document import FormatOption, Request, reading
 from .locations import Location, Url, files_in
 from .lookup import is_zarr_store
-from .zarr_writing import DIMENSIONS, Draft, consolidate, draft_of, quiet, stored_like, variables_in
+from .zarr_writing import DIMENSIONS, Draft, create_arrays, draft_of, quiet, stored_like, variables_in
 
-OPTIONS = (
-    FormatOption("zarr_format", "{2,3}", "the version of zarr to write (default: that of IN)", int),
-    SPEED,
-)
-
-
-def open_document(path: Location, request: Request) -> ZarrDocument:
-    return ZarrDocument(path, request)
+OPTIONS = FormatOption("zarr_format", "{2,3}", "the version of zarr to write (default: IN's)", int), SPEED
 
 
 class ZarrDocument(CFDocument):
@@ -57,9 +51,7 @@ class ZarrDocument(CFDocument):
         elif self._is_listed or self._consolidated:
             groups = {f"/{name}": self._dataset(name, attrs) for name, attrs in attributes.items()}
         else:
-            raise ValueError(
-                f"a web server does not list the arrays of {path}: consolidate its metadata, or name an array"
-            )
+            raise ValueError(f"a web server lists no arrays: consolidate the metadata of {path}, or name one")
         self._wanted_format = request.options.get("zarr_format", self._format)
         if self._wanted_format not in (2, 3):
             raise ValueError(f"--zarr-format must be 2 or 3, not {self._wanted_format}")
@@ -85,11 +77,8 @@ class ZarrDocument(CFDocument):
 
     def _dataset(self, folder: str, attrs: dict[str, Any]) -> xr.Dataset:
         sizes: dict[str, int] = {}
-        variables = {
-            posixpath.basename(name): _variable(array, self._path, sizes)
-            for name, array in self._arrays.items()
-            if posixpath.dirname(name) == folder
-        }
+        arrays = {posixpath.basename(n): a for n, a in self._arrays.items() if posixpath.dirname(n) == folder}
+        variables = {name: _variable(array, self._path, sizes) for name, array in arrays.items()}
         return xr.Dataset(variables, attrs=attrs)
 
     def draft(self, results: Sequence[xr.DataArray]) -> Draft:
@@ -97,35 +86,18 @@ class ZarrDocument(CFDocument):
         groups = self.groups(results)
         if self._wanted_format != self._format or not self._is_listed:
             return draft_of(groups, self._wanted_format)
-        denoised = {
-            "" if "" in self._arrays else name: variable
-            for name, variable in variables_in(groups).items()
-            if variable.encoding.get("mtgv_denoised")
-        }
+        new = {name: variable for name, variable in variables_in(groups).items() if is_result(variable)}
+        denoised = {"" if "" in self._arrays else name: variable for name, variable in new.items()}
         arguments, notes = {}, []
         for name, variable in denoised.items():
             arguments[name], dropped = stored_like(self._arrays[name], variable)
             if codecs := ", ".join(type(codec).__name__ for codec in dropped):
-                notes.append(
-                    f"{name or 'the result'} is stored without {codecs}, which would change its values"
-                )
+                notes.append(f"{name or 'the result'} is stored without {codecs}, which would alter it")
         replaced = tuple(f"{name}/".lstrip("/") for name in denoised)
-        copies = [
-            (self._path / name, name)
-            for name in files_in(self._path)
-            if not name.startswith(replaced) and posixpath.basename(name) != ".zmetadata"
-        ]
+        names = (name for name in files_in(self._path) if posixpath.basename(name) != ".zmetadata")
+        copies = [(self._path / name, name) for name in names if not name.startswith(replaced)]
 
-        def create(location: Location) -> None:
-            import zarr
-
-            from .zarr_store import store_at
-
-            with quiet():
-                for name in denoised:
-                    zarr.create_array(store_at(location / name), **arguments[name])
-                consolidate(location, self._consolidated, self._format)
-
+        create = functools.partial(create_arrays, arguments, self._consolidated, self._format)
         return Draft(self._format, denoised, create, copies, notes, self._consolidated)
 
 
@@ -145,13 +117,8 @@ def _variable(array: Any, store: Location, sizes: dict[str, int]) -> xr.Variable
         attrs["_FillValue"] = fill
     if is_numeric and array.ndim and array.size:
         check_size(array.shape)
-        data = dask.array.from_array(
-            array,
-            storage_chunks(array.shape, array.chunks),
-            name=False,
-            getitem=functools.partial(_read, store),
-            meta=np.empty((0,) * array.ndim, array.dtype),
-        )
+        chunks, meta = storage_chunks(array.shape, array.chunks), np.empty((0,) * array.ndim, array.dtype)
+        data = dask.array.from_array(array, chunks, False, getitem=functools.partial(_read, store), meta=meta)
     else:
         require_memory(math.prod(array.shape) * array.dtype.itemsize, array.path, "take it out of the store")
         with reading(store, "zarr"):
@@ -165,9 +132,7 @@ def _read(store: Location, array: Any, window: tuple[slice, ...], *_: Any, **__:
     with reading(store, "zarr"):
         values = np.asarray(array[window])
     if not metadata.is_file():  # zarr has taken all chunks for unwritten ones
-        raise FileNotFoundError(
-            f"{store} does not exist; on a cluster every worker must see it under this name"
-        )
+        raise FileNotFoundError(f"{store} does not exist; on a cluster every worker must see it by this name")
     return values
 
 
@@ -187,3 +152,6 @@ def _number(value: Any) -> Any:
     if isinstance(value, str) and value.endswith("="):
         return struct.unpack("<d", base64.b64decode(value))[0]
     return value
+
+
+open_document = ZarrDocument

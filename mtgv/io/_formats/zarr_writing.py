@@ -16,6 +16,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from ..._labelled.storage import FILLS
 from .blocks import storage_chunks
 from .locations import Location
 
@@ -54,14 +55,12 @@ def draft_of(groups: Mapping[str, xr.Dataset], zarr_format: Any = 3) -> Draft:
             for path, dataset in sorted(groups.items()):
                 empty = [name for name in dataset.variables if _joined(path, name) in large]
                 _create_group(dataset, empty, location, path.strip("/"), zarr_format)
-            consolidate(location, [""], zarr_format)
+        create_arrays({}, [""], zarr_format, location)
 
     return Draft(zarr_format, large, create)
 
 
-def _create_group(
-    dataset: xr.Dataset, empty: Sequence[Any], location: Location, path: str, zarr_format: Any
-) -> None:
+def _create_group(dataset: xr.Dataset, empty: list, location: Location, path: str, zarr_format: Any) -> None:
     """Write `dataset`, but of its variables `empty` only the metadata."""
     import zarr
 
@@ -119,10 +118,8 @@ def _chunks(variable: xr.Variable) -> tuple[int, ...]:
 
 
 def _attributes(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {
-        key: value.decode(errors="replace") if isinstance(value, bytes) and key != "_FillValue" else value
-        for key, value in attrs.items()
-    }
+    texts = (key for key, value in attrs.items() if isinstance(value, bytes) and key != "_FillValue")
+    return {**attrs, **{key: attrs[key].decode(errors="replace") for key in texts}}
 
 
 def _joined(group: str, name: Any) -> str:
@@ -131,11 +128,7 @@ def _joined(group: str, name: Any) -> str:
 
 def variables_in(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Variable]:
     """All variables by their paths."""
-    return {
-        _joined(path, name): variable
-        for path, dataset in groups.items()
-        for name, variable in dataset.variables.items()
-    }
+    return {_joined(path, name): each for path in groups for name, each in groups[path].variables.items()}
 
 
 def stored_like(source: Any, variable: xr.Variable) -> tuple[dict[str, Any], list[Any]]:
@@ -145,14 +138,12 @@ def stored_like(source: Any, variable: xr.Variable) -> tuple[dict[str, Any], lis
     result.
     """
     version = source.metadata.zarr_format
-    attrs = {key: _plain(value) for key, value in variable.attrs.items()}
+    attrs = {key: v.tolist() if hasattr(v, "tolist") else v for key, v in variable.attrs.items()}
     fill = attrs.pop("_FillValue", None)
     if variable.dtype == source.dtype.newbyteorder("="):
         arguments = {"dtype": source.dtype, "fill_value": source.fill_value}
         attrs.pop("missing_value", None)
-        attrs.update(
-            {key: source.attrs[key] for key in ("_FillValue", "missing_value") if key in source.attrs}
-        )
+        attrs |= {key: source.attrs[key] for key in FILLS if key in source.attrs}
     else:
         arguments = {"dtype": variable.dtype, "fill_value": fill}
         if version == 3:
@@ -183,30 +174,27 @@ def _keeps_values(dtype: np.dtype, chunks: Sequence[int], zarr_format: Any, role
     shape = tuple(min(side, _PROBE_SIDE) for side in chunks)
     bits = np.random.default_rng(0).bytes(math.prod(shape) * dtype.itemsize)
     values = np.frombuffer(bits, dtype).reshape(shape)
-    codecs: dict[str, Any] = {"filters": None, "compressors": None, role: [codec]}
+    how = {"chunks": shape, "zarr_format": zarr_format, "filters": None, "compressors": None, role: [codec]}
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            probe = zarr.create_array(
-                {}, shape=shape, chunks=shape, dtype=dtype, zarr_format=zarr_format, **codecs
-            )
+            probe = zarr.create_array({}, shape=shape, dtype=dtype, **how)
             probe[...] = values
             return np.array_equal(probe[...], values, equal_nan=True)
     except Exception:  # each codec has errors of its own for numbers that it cannot take
         return False
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def consolidate(location: Location, groups: Iterable[str], zarr_format: Any) -> None:
-    """Write the summaries of these groups' metadata, the inner ones first: the outer ones quote them."""
+def create_arrays(arrays: Mapping[str, Any], groups: Iterable[str], version: Any, location: Location) -> None:
+    """Make empty arrays from their arguments, and then sum up the metadata of these `groups`."""
     import zarr
 
     from .zarr_store import store_at
 
-    for group in sorted(groups, key=len, reverse=True):
-        zarr.consolidate_metadata(store_at(location / group), zarr_format=zarr_format)
+    with quiet():
+        for name, arguments in arrays.items():
+            zarr.create_array(store_at(location / name), **arguments)
+        for group in sorted(groups, key=len, reverse=True):  # the outer ones quote the inner ones
+            zarr.consolidate_metadata(store_at(location / group), zarr_format=version)
 
 
 @contextlib.contextmanager

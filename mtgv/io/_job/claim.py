@@ -36,9 +36,8 @@ class Claim:
 
     def __init__(self, folder: Location, target: Location) -> None:
         self._target = target
-        self._file = (
-            folder / f"{PREFIX}{_machine()}-{os.getpid()}-{_birth(os.getpid())}-{uuid.uuid4().hex[:8]}"
-        )
+        process = f"{_machine()}-{os.getpid()}-{_birth(os.getpid())}"
+        self._file = folder / f"{PREFIX}{process}-{uuid.uuid4().hex[:8]}"
         self._ended = threading.Event()
         self._renewer = threading.Thread(target=self._renew, daemon=True)
 

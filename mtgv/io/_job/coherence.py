@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -35,9 +34,7 @@ _UNEVENNESS = 0.1  # of a step, by which coordinates may stray from a raster's
 class CoherenceFile:
     """Making one checks, before anything is solved, that it can be written."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], target: Location, document: Document, tasks: Sequence[Task]
-    ) -> None:
+    def __init__(self, path: Any, target: Location, document: Document, tasks: Sequence[Task]) -> None:
         self.path, self._document = Path(path).expanduser(), document
         if len(tasks) > 1:
             raise ValueError(
@@ -49,31 +46,23 @@ class CoherenceFile:
                 f"--coherence needs images of phase, and {task.field.name} is on {task.manifold} with "
                 f"{len(task.coupled)} coupled dimensions: leave it out, or give a circle and two in --dim"
             )
-        if (
-            self.path.suffix == ".img"
-            and self.path.with_suffix(target.suffix).absolute() == target.absolute()
-        ):
-            raise ValueError(
-                f"{self.path} and OUT would share the header {target.stem}.hdr: choose another name"
-            )
+        is_namesake = self.path.with_suffix(target.suffix).absolute() == target.absolute()
+        if self.path.suffix == ".img" and is_namesake:
+            raise ValueError(f"{self.path} and OUT would share the header {target.stem}.hdr: rename one")
         self._format = _format_of(self.path)
         if self._format in _EXTRAS:
             require(*_EXTRAS[self._format])
         if self._format is RASTER:
             raster_writer.check(blank_raster((1, 1), [(_FLOAT, {})], None, None), self.path, _FLOAT)
 
-    def write(
-        self, results: Sequence[xr.DataArray], written: Location, wanted: Format, output: Output
-    ) -> None:
+    def write(self, results: list[xr.DataArray], written: Location, wanted: Format, output: Output) -> None:
         """A streamed result is not solved twice, but read back from OUT: `written`, of format `wanted`."""
         task, (result,) = self._task, results
         with contextlib.ExitStack() as stack:
             if result.chunks is not None:
                 stored = stack.enter_context(contextlib.closing(self._reopened(results, written, wanted)))
                 result = result.copy(deep=False, data=stored.fields[0].data.data)
-            before, after = (
-                self._as_phase(array) for array in (task.before, result.transpose(*task.before.dims))
-            )
+            before, after = self._as_phase(task.before), self._as_phase(result.transpose(*task.before.dims))
             images = insar.coherence(before, after).transpose(*task.field.data.dims)
             images.attrs = {"long_name": "coherence of the phase with its denoised self", "units": "1"}
             images.encoding = {"mtgv_denoised": True, "statistics": {"actual_range": np.zeros(2)}}
@@ -89,7 +78,7 @@ class CoherenceFile:
             variables = variables_in(document.groups(results))
             denoised = (name for name, variable in variables.items() if is_result(variable))
             request = Request(manifold, ("+".join(denoised),), options={"speed": "none"})
-        return wanted.module.open_document(written, dataclasses.replace(request, streams=True))
+        return wanted.open(written, dataclasses.replace(request, streams=True))
 
     def _as_phase(self, array: xr.DataArray) -> xr.DataArray:
         """Complex or in radians, with the image last, and NaN where nothing was denoised."""
@@ -115,9 +104,8 @@ class CoherenceFile:
             dims = [dim for dim in images.dims if dim in self._task.coupled]
             bands = images.transpose(..., *dims).data.reshape(-1, *(images.sizes[dim] for dim in dims))
             georeferencing = _georeferencing(document.on_own(field, images), images, dims)
-            raster_writer.write_other(
-                blank_raster(bands.shape[1:], [(_FLOAT, {})], *georeferencing), bands, _TITLE, output
-            )
+            grid = blank_raster(bands.shape[1:], [(_FLOAT, {})], *georeferencing)
+            raster_writer.write(grid, bands, output, title=_TITLE)
 
 
 def _format_of(path: Path) -> Format:
@@ -137,7 +125,7 @@ def _format_of(path: Path) -> Format:
 def _georeferencing(dataset: xr.Dataset, images: xr.DataArray, dims: Sequence[Any]) -> tuple[str | None, Any]:
     """The CRS and the transform of a CF grid whose rows and columns are `dims`, as far as it has them."""
     if not all(
-        dim in images.coords and images[dim].dtype.kind in "iuf" and images.sizes[dim] > 1 for dim in dims
+        dim in images.coords and images[dim].dtype.kind in "iuf" and images[dim].size > 1 for dim in dims
     ):
         return None, None
     y, x = (images[dim].values.astype(float) for dim in dims)
@@ -147,10 +135,7 @@ def _georeferencing(dataset: xr.Dataset, images: xr.DataArray, dims: Sequence[An
             return None, None
     mapping = dataset.variables.get(dataset[_TITLE].attrs.get("grid_mapping"))
     attrs = {} if mapping is None else mapping.attrs
-    crs = (
-        attrs.get("crs_wkt")
-        or attrs.get("spatial_ref")
-        or ("epsg_code" in attrs and f"EPSG:{attrs['epsg_code']}")
-    )
+    code = "epsg_code" in attrs and f"EPSG:{attrs['epsg_code']}"
+    crs = attrs.get("crs_wkt") or attrs.get("spatial_ref") or code
     is_geographic = str(images[dims[1]].attrs.get("units")).startswith(("degrees_e", "degree_e"))
     return crs or ("EPSG:4326" if is_geographic else None), centred_transform(x[0], y[0], x_step, y_step)

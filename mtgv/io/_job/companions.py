@@ -18,6 +18,8 @@ from .._formats.locations import Location, Url
 from .._formats.lookup import source_format
 from .._formats.raw import NoHeaderError
 
+Dims = Sequence[Hashable]
+
 _LARGEST_SHIFT = 0.1  # of a sample; coordinates in single precision are off by less
 
 
@@ -35,9 +37,8 @@ class Companion:
             path, self._variable = given.split_variable()
         elif isinstance(given, str | os.PathLike):
             self.name = os.path.expanduser(given)
-            name, _, self._variable = (
-                (self.name, "", "") if os.path.exists(self.name) else self.name.rpartition(":")
-            )
+            is_file = os.path.exists(self.name)
+            name, _, self._variable = (self.name, "", "") if is_file else self.name.rpartition(":")
             if not os.path.exists(name):
                 return
             path = Path(name)
@@ -54,7 +55,7 @@ class Companion:
         options = {"reads_truth": True, "speed": "none", **options}
         wanted = Request("euclidean", variables, options=options, streams=self._request.streams)
         try:
-            self._document = source_format(path, as_bands=bool(variables)).module.open_document(path, wanted)
+            self._document = source_format(path, as_bands=bool(variables)).open(path, wanted)
         except NoHeaderError:
             if "grid" not in options:
                 raise
@@ -64,27 +65,21 @@ class Companion:
             ) from None
         except ValueError as error:
             message = str(error).replace(", or give --var all", "")
-            message = re.sub(
-                r"--var( \d+)?", lambda old: f"--{self._role} {path}:{(old[1] or 'NAME').strip()}", message
-            )
+            flag = f"--{self._role} {path}"
+            message = re.sub(r"--var( \d+)?", lambda old: f"{flag}:{(old[1] or 'NAME').strip()}", message)
             raise ValueError(f"--{self._role}: {message}") from error
         self._array = self._document.fields[0].data
         self.files += self._document.sidecars
 
-    def on_grid(
-        self, document: Document, field: Field, grid: Sequence[Hashable], coupled: Sequence[Hashable]
-    ) -> xr.Variable:
+    def on_grid(self, document: Document, field: Field, grid: Dims, coupled: Dims) -> xr.Variable:
         """With the dimensions `grid` of the field's data, each of its size or of 1."""
         if self.files and self._document is None:
             shape = tuple(field.data.sizes[dim] for dim in grid if dim in coupled)
             self._open({"grid": (1, *shape)[-2:], "byte_order": field.data.encoding.get("byte_order")})
-        array = (
-            document.lookup(self.name, field) if self._array is None else document.align(self._array, field)
-        )
+        own, flag = self._array, f"--{self._role} {self.name}"
+        array = document.lookup(self.name, field) if own is None else document.align(own, field)
         if array is None:
-            raise FileNotFoundError(
-                f"--{self._role} {self.name} is neither a file nor a variable or column of IN"
-            )
+            raise FileNotFoundError(f"{flag} is neither a file nor a variable or column of IN")
         try:
             _check_georeferencing(array, field.data)
             array = _matched_coordinates(_matched_dims(array, field.data, grid, coupled), field.data)
@@ -92,9 +87,7 @@ class Companion:
             if self.files and any(array.sizes.get(dim, 1) != field.data.sizes[dim] for dim in coupled):
                 raise _other_shape(self._array, field.data, grid)
         except ValueError as error:
-            raise ValueError(
-                f"--{self._role} {self.name} is not on the grid of the data: {error}. Resample it"
-            ) from None
+            raise ValueError(f"{flag} is not on the grid of the data: {error}. Resample it") from None
         if array.dtype.kind == "c":  # complex coherence
             array = abs(array)
         return array.variable.to_base_variable().set_dims(grid)
@@ -110,9 +103,7 @@ class Companion:
             self._document.close()
 
 
-def _matched_dims(
-    array: xr.DataArray, data: xr.DataArray, grid: Sequence[Hashable], coupled: Sequence[Hashable]
-) -> xr.DataArray:
+def _matched_dims(array: xr.DataArray, data: xr.DataArray, grid: Dims, coupled: Dims) -> xr.DataArray:
     """Dimensions match by name where they have real ones, else by position."""
     mismatch = _other_shape(array, data, grid)
     is_named = not any(str(dim).startswith(("dim_", "phony_dim_")) for dim in array.dims)
@@ -120,25 +111,18 @@ def _matched_dims(
         array = array.squeeze(drop=True)
         choices = [array.dims]
     else:
-        choices = [
-            tuple(grid),
-            tuple(dim for dim in grid if dim in coupled),
-            tuple(grid[len(grid) - array.ndim :]),
-        ]
+        trailing = tuple(grid[len(grid) - array.ndim :])
+        choices = [tuple(grid), tuple(dim for dim in grid if dim in coupled), trailing]
     for candidate, dims in itertools.product((array, array.squeeze(drop=True)), choices):
-        if len(dims) == candidate.ndim and all(
-            size in (1, data.sizes[dim]) for dim, size in zip(dims, candidate.shape)
-        ):
-            coords = {
-                new: candidate[old].values
-                for new, old in zip(dims, candidate.dims)
-                if old in candidate.coords
-            }
+        fits = all(size in (1, data.sizes[dim]) for dim, size in zip(dims, candidate.shape))
+        if fits and len(dims) == candidate.ndim:
+            pairs = zip(dims, candidate.dims)
+            coords = {new: candidate[old].values for new, old in pairs if old in candidate.coords}
             return xr.DataArray(candidate.data, coords, dims)
     raise mismatch
 
 
-def _other_shape(array: Any, data: xr.DataArray, grid: Sequence[Hashable]) -> ValueError:
+def _other_shape(array: Any, data: xr.DataArray, grid: Dims) -> ValueError:
     return ValueError(f"its shape is {array.shape} and theirs {tuple(data.sizes[dim] for dim in grid)}")
 
 
@@ -149,9 +133,8 @@ def _matched_coordinates(array: xr.DataArray, data: xr.DataArray) -> xr.DataArra
         own, wanted = array[dim].values, data[dim].values
         if not _same_axis(own, wanted):
             if not _same_axis(own[::-1], wanted):
-                raise ValueError(
-                    f"its {dim} runs {own[0]} to {own[-1]} and theirs {wanted[0]} to {wanted[-1]}"
-                )
+                spans = f"{own[0]} to {own[-1]} and theirs {wanted[0]} to {wanted[-1]}"
+                raise ValueError(f"its {dim} runs {spans}")
             array = array.isel({dim: slice(None, None, -1)})  # north up against south up
     return array
 

@@ -25,21 +25,21 @@ from ..._tiles.graphs import regroup
 from ..._tiles.streaming import BlockRunner, OutputBlock
 from ..._tiles.tally import Tally
 from .._formats.blocks import moves_of, storage_chunks
+from .._formats.document import Output
 from .._formats.locations import Location, copy, files_in, for_each, remove_files
 from .._formats.zarr_store import store_at
-from .._formats.zarr_writing import METADATA_FILES, Draft, consolidate, quiet
+from .._formats.zarr_writing import METADATA_FILES, Draft, create_arrays, quiet
 from .record import Entry, Record
 
 _FILES_PER_TASK = 64
 _PASSES = 2  # the second mends what was lost during the first
 
 
-def fill_store(draft: Draft, store: Location, record: Record, progress: bool) -> list[str]:
-    """Write all of `draft` that `store` and `record` do not hold yet, and return notes for the summary."""
-    if record.is_kept:
-        return _Filling(draft, store, record).run(progress)
-    with dask.config.set(scheduler="threads"):  # results in memory need no cluster
-        return _Filling(draft, store, record).run(progress)
+def fill_store(draft: Draft, record: Record, output: Output) -> None:
+    """Write all of `draft` that the store and `record` do not hold yet."""
+    # Results in memory need no cluster.
+    with dask.config.set({} if record.is_kept else {"scheduler": "threads"}):
+        output.notes.extend(_Filling(draft, output.path, record).run(output.progress))
 
 
 class _Filling:
@@ -48,10 +48,8 @@ class _Filling:
         self._draft, self._notes = draft, list(draft.notes)
         self._client = self._cluster_that_can_write()
         self._frame = self._write_frame(draft)
-        self._arrays = [
-            zarr.open_array(store_at(store / path), mode="r+", zarr_format=draft.zarr_format)
-            for path in self._paths
-        ]
+        stores = (store_at(store / path) for path in self._paths)
+        self._arrays = [zarr.open_array(each, mode="r+", zarr_format=draft.zarr_format) for each in stores]
         pairs = zip(draft.variables.values(), self._arrays)
         self._runner = BlockRunner([_in_whole_chunks(variable, array) for variable, array in pairs])
         self._client_writes = self._client is None and current_client() is not None
@@ -63,9 +61,8 @@ class _Filling:
         write = functools.partial(_write, self._store, self._arrays)
 
         def enter(block: OutputBlock, result: Any, tallies: list[Tally]) -> None:
-            self._record.add(
-                _name(block), Entry(write(block, result) if self._client_writes else result, tallies)
-            )
+            checksum = write(block, result) if self._client_writes else result
+            self._record.add(_name(block), Entry(checksum, tallies))
 
         for _ in range(_PASSES):
             if len(done) < len(blocks):
@@ -74,9 +71,7 @@ class _Filling:
                     self._runner.run(enter, progress=progress, skip=done, consume=consume)
                 done = self._keep_intact_blocks()
         if lost := len(blocks) - len(done):
-            raise OSError(
-                f"{lost} blocks do not read back from {self._store} as they were written, twice over"
-            )
+            raise OSError(f"{lost} blocks do not read back from {self._store} as written, twice over")
         self._note_moves()
         return self._notes
 
@@ -86,7 +81,7 @@ class _Filling:
             with quiet():
                 for array, attributes in itertools.compress(zip(self._arrays, moves), moves):
                     array.attrs.put({**array.attrs, **attributes})
-                consolidate(self._store, self._draft.consolidated, self._draft.zarr_format)
+            create_arrays({}, self._draft.consolidated, self._draft.zarr_format, self._store)
 
     def _cluster_that_can_write(self) -> Any:
         """The client, if there is one and all its workers see the staging folder."""
@@ -117,9 +112,7 @@ class _Filling:
     def _keep_intact_blocks(self) -> set[Any]:
         """The keys of the blocks that stand as recorded. Any other chunk, whole or in part, is removed."""
         entries = self._record.entries
-        recorded = [
-            (block, entries[_name(block)]) for block in self._runner.blocks if _name(block) in entries
-        ]
+        recorded = [(each, entries[_name(each)]) for each in self._runner.blocks if _name(each) in entries]
         check = functools.partial(_is_intact, self._arrays)
         verdicts = map_tasks(check, recorded, self._client, self._runner.threads)
         intact = list(itertools.compress(recorded, verdicts))
@@ -136,9 +129,7 @@ class _Filling:
         for block in blocks:
             array = self._arrays[block.array]
             sides = zip(block.window, array.shards or array.chunks)
-            for index in itertools.product(
-                *(range(s.start // side, -(-s.stop // side)) for s, side in sides)
-            ):
+            for index in itertools.product(*(range(s.start // n, -(-s.stop // n)) for s, n in sides)):
                 yield posixpath.join(self._paths[block.array], array.metadata.encode_chunk_key(index))
 
 

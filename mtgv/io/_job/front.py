@@ -81,7 +81,7 @@ def read(
         request = Request(_spelled(manifold), _names(var), options=own_options, outlives=True)
         if options:
             raise TypeError(f"reading a {given.title} file has no option {next(iter(options))!r}")
-        with contextlib.closing(given.module.open_document(source, request)) as document:
+        with contextlib.closing(given.open(source, request)) as document:
             if len(document.fields) > 1:
                 names = ", ".join(field.name for field in document.fields)
                 raise ValueError(f"read returns one array, and here are several ({names}): choose with var")
@@ -224,11 +224,8 @@ def denoise_file(
                 raise ValueError(f"--{name} must name a file on this machine, not a URL")
         places = [locate(each, storage_options) for each in (source, target)]
         arrays = {"weights": weights, "mask": mask, "noise": options.pop("noise") if _is_map(noise) else None}
-        companions = {
-            role: locate(value, storage_options) if is_url(value) else value  # type: ignore[arg-type]
-            for role, value in arrays.items()
-            if value is not None
-        }
+        given_arrays: dict[str, Any] = {role: value for role, value in arrays.items() if value is not None}
+        companions = {k: locate(v, storage_options) if is_url(v) else v for k, v in given_arrays.items()}
         converts = any(entry in (NETCDF, ZARR) for entry in named_formats(places[1]))
         given = source_format(places[0], as_bands=converts or bool(_names(var)))
         request = Request(
@@ -274,9 +271,9 @@ def _take_format_options(options: dict[str, Any], given: Format) -> dict[str, An
     if foreign := options.keys() - {*OPTION_NAMES, "scales"}:
         for other in FORMATS:
             for name in foreign & {option.name for option in other.options}:
-                flag = name.replace("_", "-")
+                flag = "--" + name.replace("_", "-")
                 raise ValueError(
-                    f"--{flag} is for {other.title} files, not for a {given.title} file: leave it out"
+                    f"{flag} is for {other.title} files, not for a {given.title} file: leave it out"
                 )
     return taken
 

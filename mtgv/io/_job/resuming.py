@@ -63,9 +63,7 @@ class Resumption:
         options = {"speed": "none", **request.options} if self.is_format_1 else request.options
         return dataclasses.replace(request, options=options)
 
-    def task_as_begun(
-        self, field: Field, request: Request, options: Mapping[str, Any]
-    ) -> tuple[Request, Mapping[str, Any]]:
+    def task_as_begun(self, field: Field, request: Request, options: Mapping) -> tuple[Request, Mapping]:
         """A job of format 1 did not adapt, nor infer ranges, batches, times or the zeros outside a swath."""
         if not self._then or not self.is_format_1 or field.name not in self._then["parameters"]:
             return request, options
@@ -105,9 +103,7 @@ class Resumption:
             header = {"mtgv version": __version__, "zarr format": zarr_format, "given": self._given}
             plans = {task.field.name: task.plan for task in tasks}
             header["choices"] = {name: _choices(plan) for name, plan in plans.items()}
-            header["data"] = {
-                name: {k: getattr(plan, k) for k in _OF_THE_DATA} for name, plan in plans.items()
-            }
+            header["data"] = {name: {k: getattr(plans[name], k) for k in _OF_THE_DATA} for name in plans}
             self.record.begin(_as_json(header | self._now))
         return self.record
 
@@ -130,9 +126,8 @@ class Resumption:
         pairs = [(then, {name: self._now[name] for name in settings})]
         for name, asked in fields_then.items():
             asked = (_FORMAT_1 if self.is_format_1 else _FORMAT_2) | asked
-            pairs.append(
-                (asked, {k: v for k, v in fields_now[name].items() if k not in self._settled(asked)})
-            )
+            settled = self._settled(asked)
+            pairs.append((asked, {k: v for k, v in fields_now[name].items() if k not in settled}))
         found = (f"{k} was {a[k]} and is {b[k]}" for a, b in pairs for k in b if k in a and a[k] != b[k])
         yield from dict.fromkeys(found) or self._newly_open_or_given(then)
 
@@ -140,9 +135,8 @@ class Resumption:
         """An option that is left open may be chosen otherwise than its default value says."""
         changed = {*self._given} ^ {*then.get("given", self._given)}
         for name in sorted(changed & {"s", "p", "loss", "sharpen", "tol"}):
-            yield f"{name} was " + (
-                "left open and is given" if name in self._given else "given and is left open"
-            )
+            change = "left open and is given" if name in self._given else "given and is left open"
+            yield f"{name} was {change}"
 
     def _settled(self, asked: Mapping[str, Any]) -> set[str]:
         """The parameters that mtgv chose in both runs, for which the record's values hold."""

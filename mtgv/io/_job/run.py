@@ -19,8 +19,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from ..._extras import require
 from .._formats import npy
 from .._formats.contents import contents_of, loss_notes
@@ -37,7 +35,7 @@ from .report import Report
 from .resuming import Resumption
 from .scan import task_for
 from .staging import check_target, staged
-from .task import Task, cluster
+from .task import cluster
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,13 +60,16 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
     resumption = Resumption(target, resume, job.options)
     with contextlib.ExitStack() as stack:
         stack.enter_context(cluster(scheduler))  # first, so that even a look at the data is the workers'
-        document = job.given.module.open_document(job.source, resumption.request_as_begun(job.request))
+        document: Any = job.given.open(job.source, resumption.request_as_begun(job.request))
         stack.callback(document.close)
         companions = {
             role: stack.enter_context(contextlib.closing(Companion(role, value, job.request)))
             for role, value in job.companions.items()
         }
-        tasks = _tasks(job, document, companions, resumption)
+        tasks = []
+        for field in document.fields:
+            request, options = resumption.task_as_begun(field, job.request, job.options)
+            tasks.append(task_for(document, field, request, companions, options))
         files = [job.source, *document.sidecars, *(f for each in companions.values() for f in each.files)]
         inputs = Inputs(files, is_streamed=any(field.data.chunks for field in document.fields))
         _check_writable(job, document, wanted)
@@ -90,14 +91,19 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
             output = Output(path, target, bool(job.options.get("progress")))
             groups = None if wanted in (job.given, NPY) else document.groups(results)
             if is_store:
-                _write_store(document, results, groups, tasks, resumption, output)
+                from .filling import fill_store  # it imports zarr and dask's arrays, which takes a while
+
+                draft = document.draft(results) if groups is None else draft_of(groups)
+                fill_store(draft, resumption.open_record(tasks, draft.zarr_format), output)
             elif groups is not None:
+                groups = wanted.module.with_legal_names(groups, output.notes)
                 wanted.module.write_groups(groups, output)
             elif wanted is job.given:
                 document.write(results, output)
             else:
                 npy.write_array(results[0], output)
-            output.notes.extend([] if wanted is NPY else _losses(document, groups, path, wanted))
+            if wanted is not NPY:
+                output.notes.extend(_losses(document, groups, path, wanted, bool(scheduler and is_store)))
             document.write_byproducts(results, byproducts)
             if coherence and coherence_path:
                 coherence.write(results, path, wanted, Output(coherence_path, coherence.path))
@@ -107,9 +113,8 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
             inputs.check_unchanged(target)
     ranges = [note for task in tasks for note in range_notes(task.field)]
     notes = tuple(dict.fromkeys([*document.notes, *ranges, *resumption.notes, *output.notes]))
-    return Report(
-        target if isinstance(target, Path) else str(target), variables, notes, time.perf_counter() - started
-    )
+    seconds = time.perf_counter() - started
+    return Report(target if isinstance(target, Path) else str(target), variables, notes, seconds)
 
 
 def _target_format(job: Job, resume: bool, overwrite: bool) -> Format:
@@ -120,16 +125,6 @@ def _target_format(job: Job, resume: bool, overwrite: bool) -> Format:
     if resume and wanted is not ZARR:
         raise ValueError(f"only a zarr store can be resumed, and {job.target} is none: leave out --resume")
     return wanted
-
-
-def _tasks(
-    job: Job, document: Document, companions: Mapping[str, Companion], resumption: Resumption
-) -> list[Task]:
-    tasks = []
-    for field in document.fields:
-        request, options = resumption.task_as_begun(field, job.request, job.options)
-        tasks.append(task_for(document, field, request, companions, options))
-    return tasks
 
 
 def _check_writable(job: Job, document: Document, wanted: Format) -> None:
@@ -147,28 +142,15 @@ def _check_distinct(outputs: Sequence[Location | None]) -> None:
     places: list[Any] = [place.resolve() for place in outputs if place]
     for number, place in enumerate(places):
         if any(other == place or other in place.parents for other in places[:number]):
-            raise ValueError(f"{place} would be written over or into another output: choose another name")
+            raise ValueError(f"{place} would be written over or into OUT or another output: rename it")
 
 
-def _write_store(
-    document: Any,
-    results: Sequence[xr.DataArray],
-    groups: Mapping[str, xr.Dataset] | None,
-    tasks: Sequence[Task],
-    resumption: Resumption,
-    output: Output,
-) -> None:
-    from .filling import fill_store  # it imports zarr and dask's arrays, which takes a while
-
-    draft = document.draft(results) if groups is None else draft_of(groups)
-    record = resumption.open_record(tasks, draft.zarr_format)
-    output.notes.extend(fill_store(draft, output.path, record, output.progress))
-
-
-def _losses(document: Document, groups: Any, written: Location, wanted: Format) -> list[str]:
-    """Notes on what OUT lacks of `document`, or of its `groups` if it was converted."""
-    if not (before := document.contents() if groups is None else contents_of(groups) | document.extras()):
+def _losses(document: Document, groups: Any, written: Location, wanted: Format, is_remote: bool) -> list[str]:
+    """Notes on what OUT lacks of `document` or its `groups`. If a cluster wrote it, no samples are read."""
+    before = document.contents() if groups is None else contents_of(groups) | document.extras
+    before = {name: value for name, value in before.items() if not (is_remote and hasattr(value, "dims"))}
+    if not before:
         return []
     request = Request(options=document.options_for(written) if groups is None else {}, has_fields=False)
-    with contextlib.closing(wanted.module.open_document(written, request)) as copy:
+    with contextlib.closing(wanted.open(written, request)) as copy:
         return loss_notes(before, copy.contents())

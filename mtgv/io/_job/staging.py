@@ -142,9 +142,8 @@ def _naming_a_full_disk(target: Location) -> Iterator[None]:
     except OSError as error:
         if error.errno not in _NO_ROOM or str(error.strerror).startswith("cannot write"):
             raise
-        named = OSError(
-            error.errno, f"cannot write {target}: {_NO_ROOM[error.errno]} ({os.strerror(error.errno)})"
-        )
+        cause = f"{_NO_ROOM[error.errno]} ({os.strerror(error.errno)})"
+        named = OSError(error.errno, f"cannot write {target}: {cause}")
         for note in getattr(error, "__notes__", ()):
             named.add_note(note)
         raise named from error

@@ -84,10 +84,8 @@ class Task:
         options.update({} if mask is None else {"mask": mask})
         document.notes += [f"{field.name}: {note}" for note in notes]
         if isinstance(start := options.get("start"), str | os.PathLike):
-            self._sources["start"], options["start"] = (
-                str(start),
-                _read_start(start, document, field, request),
-            )
+            self._sources["start"] = str(start)
+            options["start"] = _read_start(start, document, field, request)
         elif start is not None:
             self._sources["start"] = "an array"
         if options.get("spacing") is None and field.spacing and set(self.coupled) <= set(field.spacing):
@@ -253,8 +251,7 @@ def _by_name_or_position(names: Sequence[str], dims: Sequence[Hashable], flag: s
 def _read_start(given: str | os.PathLike[str], owner: Document, field: Field, request: Request) -> Any:
     """The values of `field` in a file like IN, such as the OUT of an earlier run."""
     path = Path(given).expanduser()
-    module = source_format(path, as_bands=bool(request.variables)).module
-    with contextlib.closing(module.open_document(path, request)) as document:
+    with contextlib.closing(source_format(path, bool(request.variables)).open(path, request)) as document:
         owner.sidecars += [path, *document.sidecars]
         fields = [other for other in document.fields if other.name == field.name] or document.fields
         if len(fields) > 1 or fields[0].data.shape != field.data.shape:

@@ -65,7 +65,9 @@ def test_a_copied_variable_gains_no_fill_value(tmp_path, suffix):
 def test_in_measurements_an_odd_fill_value_is_no_data_and_is_named(tmp_path, suffix, fill):
     source = write(tmp_path / f"in{suffix}", {"a": fill}, a=with_rows(2, fill))
     assert int(read(source).isnull().sum()) == (fill == 7) * 12 * SHAPE[1]
-    assert ("taken for no data" in denoise(source, tmp_path / "out.npy", "--manifold", "euclidean")) == (fill == 7)
+    assert ("taken for no data" in denoise(source, tmp_path / "out.npy", "--manifold", "euclidean")) == (
+        fill == 7
+    )
 
 
 @pytest.mark.parametrize("words", [(), ("--chunks", "16")])
@@ -83,7 +85,9 @@ def test_codes_stay_distinct_where_integers_become_floats(tmp_path, suffix):
     with netCDF4.Dataset(source := tmp_path / "in.nc", "w") as file:
         dims = [file.createDimension(name, size) for name, size in zip("yx", SHAPE)]
         file.createVariable("a", "i2", dims, fill_value=-999)[:] = stored
-        file["a"].setncatts({"missing_value": np.int16([-998, -997]), "valid_max": np.int16(400), "scale_factor": 0.5})
+        file["a"].setncatts(
+            {"missing_value": np.int16([-998, -997]), "valid_max": np.int16(400), "scale_factor": 0.5}
+        )
     denoise(source, target := tmp_path / f"out{suffix}", "--manifold", "euclidean")
     equal(xr.load_dataset(target, mask_and_scale=False).a[0, :5], [-999, -998, -997, 4444, 4999.5])
     equal(read(target).isnull(), read(source).isnull())
@@ -100,11 +104,15 @@ def test_packing_at_a_large_offset_keeps_its_resolution(tmp_path):
 
 
 @pytest.mark.parametrize("target", ["out.zarr", "out.npy"])
-@pytest.mark.parametrize("damage", ["empty shard", "shard of only an index", "link to a chunk", "link to a row"])
+@pytest.mark.parametrize(
+    "damage", ["empty shard", "shard of only an index", "link to a chunk", "link to a row"]
+)
 def test_damage_is_not_taken_for_unwritten_chunks(tmp_path, damage, target):
     where = "start" if "index" in damage else "end"
     shards = {"shape": (10, 12), "index_location": where} if "shard" in damage else None
-    zarr.create_array(source := tmp_path / "in.zarr", data=phase(), chunks=(5, 12), shards=shards, fill_value=np.nan)
+    zarr.create_array(
+        source := tmp_path / "in.zarr", data=phase(), chunks=(5, 12), shards=shards, fill_value=np.nan
+    )
     file = source / ("c/1" if "row" in damage else "c/1/1")
     if shards:
         os.truncate(file, 2 * 16 + 4 if where == "start" else 0)

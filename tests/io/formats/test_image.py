@@ -138,3 +138,10 @@ def test_bands_of_a_tiff_in_radar_coordinates(tmp_path, target):
     )
     np.testing.assert_array_equal(first, weights)
     assert_same_angles(second, mtgv.denoise(phase(), "circle", weights=weights, **FIXED))
+
+
+def test_tags_that_are_not_copied_are_named(tmp_path):
+    tags = [(315, "s", 0, "Ada"), (285, "s", 0, "left"), (65000, "H", 1, 7)]
+    tifffile.imwrite(source := tmp_path / "in.tif", phase(), extratags=tags)
+    said = denoise(source, tmp_path / "out.tif", "--manifold", "circle")
+    assert "could not keep the tag PageName, the tag 65000\n" in said

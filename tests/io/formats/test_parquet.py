@@ -1,5 +1,6 @@
 """Parquet files keep their schema, metadata and other columns."""
 
+import datetime
 import decimal
 
 import numpy as np
@@ -102,3 +103,18 @@ def test_a_mask_from_another_file_and_an_index_that_is_no_data(tmp_path):
     after = pd.read_parquet(run(tmp_path, frame, "euclidean", mask=tmp_path / "mask.parquet").target)
     assert after.index.equals(frame.index)
     assert_allclose(after.a, mtgv.denoise(ANGLES, "euclidean", mask=keep, **FIXED))
+
+
+def test_int96_times_and_the_codec_of_an_old_list_are_kept(tmp_path):
+    far = pa.array([datetime.datetime(9999, 12, 31), datetime.datetime(1, 1, 1, 7)] * 10, pa.timestamp("us"))
+    fine = pa.array([1_700_000_000_123_456_789] * 20, pa.timestamp("ns"))
+    table = pa.table({"dir_deg": ANGLES, "until": far, "fine": fine, "tags": [[1, 2]] * 20})
+    old = {"use_deprecated_int96_timestamps": True, "store_schema": False, "use_compliant_nested_type": False}
+    pq.write_table(table, source := tmp_path / "in.parquet", **old)
+    report = denoise_file(
+        source, target := tmp_path / "out.parquet", var="dir_deg", time_column="none", **FIXED
+    )
+    assert "could not keep" not in str(report)
+    assert pq.read_table(target, coerce_int96_timestamp_unit="us")["until"].to_pylist() == far.to_pylist()
+    assert pq.read_table(target)["fine"].combine_chunks() == fine
+    assert pq.read_metadata(target).row_group(0).column(3).compression == "SNAPPY"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import rasterio
 import rioxarray
+import tifffile
 import xarray as xr
 from rasterio.control import GroundControlPoint
 from rasterio.transform import Affine
@@ -34,6 +35,7 @@ def assert_same_metadata(source, target):
     with rasterio.open(source) as before, rasterio.open(target) as after:
         assert after.profile == before.profile
         assert after.tags().items() >= before.tags().items()
+        assert after.descriptions == before.descriptions
 
 
 @pytest.mark.parametrize(
@@ -277,3 +279,44 @@ def test_bands_whose_names_are_taken_are_renamed(tmp_path, name):
     assert (result.x[0], result.band_1.long_name) == (440_015, "x")
     for key, band in zip(("band_1", "band_2", "z", "band_4", "band_5", "band_6"), bands):
         np.testing.assert_array_equal(result[key], mtgv.denoise(band, "circle", **FIXED))
+
+
+@pytest.mark.parametrize("words", [(), ("--chunks", "16")])
+def test_further_pages_are_copied_or_named(tmp_path, words):
+    source = write(tmp_path / "in.tif", phase())
+    for seed in (1, 2):
+        write(source, phase(seed=seed), append_subdataset="YES")
+    said = denoise(source, tmp_path / "out.tif", "--manifold", "circle", *words)
+    assert "only the first of 3 pages is denoised" in said and "could not keep" not in said
+    for seed in (1, 2):
+        with rasterio.open(f"GTIFF_DIR:{seed + 1}:{tmp_path / 'out.tif'}") as page:
+            np.testing.assert_array_equal(page.read(1), phase(seed=seed))
+            assert page.transform == GRID["transform"]
+    assert "could not keep page 2, page 3" in denoise(source, tmp_path / "out.nc", "--manifold", "circle")
+
+
+@pytest.mark.parametrize("registration", [1, 2], ids=["area", "point"])
+def test_control_points_stay_where_they_are(tmp_path, registration):
+    ties = [
+        v for row, col in ((0, 0), (0, 23), (19, 0)) for v in (col, row, 0, 10 + col / 9, 50 - row / 9, 0)
+    ]
+    keys = [1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, registration, 2048, 0, 1, 4326]
+    tags = '<GDALMetadata><Item name="wavelength" sample="0">0.055</Item></GDALMetadata>'
+    extra = [(33922, "d", len(ties), ties), (34735, "H", len(keys), keys), (42112, "s", 0, tags)]
+    tifffile.imwrite(source := tmp_path / "in.tif", phase(), extratags=extra)
+    denoise(source, tmp_path / "out.tif", "--manifold", "circle", "--coherence", tmp_path / "c.tif")
+    for name in ("out.tif", "c.tif"):
+        with tifffile.TiffFile(tmp_path / name) as file:
+            assert list(file.pages[0].tags[33922].value) == ties
+            assert file.geotiff_metadata["GTRasterTypeGeoKey"] == registration
+    assert "could not keep the control points" in denoise(source, tmp_path / "out.nc", "--manifold", "circle")
+    assert xr.load_dataset(tmp_path / "out.nc").band_1.attrs["wavelength"] == "0.055"
+
+
+def test_a_masked_integer_raster_keeps_a_nodata_value_through_the_accessor(tmp_path):
+    stored = np.where(np.tri(*SHAPE, -15, dtype=bool), 65535, np.degrees(phase()) % 360 * 100).astype("u2")
+    with rioxarray.open_rasterio(write(tmp_path / "in.tif", stored, nodata=65535), masked=True) as image:
+        image.squeeze().mtgv.denoise("circle:0..36000", **FIXED).rio.to_raster(tmp_path / "out.tif")
+    with rasterio.open(tmp_path / "out.tif") as raster:
+        assert np.isnan(raster.nodata)
+        np.testing.assert_array_equal(raster.read_masks(1) == 0, stored == 65535)

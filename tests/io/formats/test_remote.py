@@ -91,7 +91,7 @@ def test_a_network_that_fails_is_no_damaged_file(tmp_path, s3, monkeypatch):
 
 
 def test_a_lazy_array_outlives_the_call_that_fetched_it(tmp_path, web, monkeypatch):
-    monkeypatch.setattr(blocks, "_LARGEST_IN_MEMORY", 9)
+    monkeypatch.setattr(blocks, "_LARGEST_READ_WHOLE", 9)
     files.write_nisar(tmp_path / "in.h5")
     array = mtgv.io.read(f"{web}/in.h5")
     assert array.chunks

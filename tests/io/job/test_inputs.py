@@ -37,7 +37,9 @@ def at_tile(monkeypatch):
 
     def arrange(number, action):
         count = itertools.count(1)
-        monkeypatch.setattr(lazy, "solve_tile", lambda *tile: (next(count) == number and action(), solve(*tile))[1])
+        monkeypatch.setattr(
+            lazy, "solve_tile", lambda *tile: (next(count) == number and action(), solve(*tile))[1]
+        )
 
     return arrange
 
@@ -47,13 +49,19 @@ def ctrl_c():
 
 
 def write_store(name, shape=SHAPE, **more):
-    xr.Dataset({"wind_direction": (("y", "x"), phase(shape), {"units": "rad"}), **more}).chunk(8).to_zarr(name)
+    xr.Dataset({"wind_direction": (("y", "x"), phase(shape), {"units": "rad"}), **more}).chunk(8).to_zarr(
+        name
+    )
 
 
 def write_vrt(name, source, shape=SHAPE):
     Path(name).write_text(
-        f'<VRTDataset rasterYSize="{shape[0]}" rasterXSize="{shape[1]}"><VRTRasterBand dataType="Float32" band="1">'
-        + (source and f'<SimpleSource><SourceFilename relativeToVRT="1">{source}</SourceFilename></SimpleSource>')
+        f'<VRTDataset rasterYSize="{shape[0]}" rasterXSize="{shape[1]}">'
+        '<VRTRasterBand dataType="Float32" band="1">'
+        + (
+            source
+            and f'<SimpleSource><SourceFilename relativeToVRT="1">{source}</SourceFilename></SimpleSource>'
+        )
         + "</VRTRasterBand></VRTDataset>"
     )
 
@@ -131,7 +139,12 @@ def test_a_job_that_reads_its_input_otherwise_is_not_resumed(at_tile, source, th
     np.exp(1j * phase((32, 48))).astype("c8").tofile("a.int")
     write_store("in.zarr", wind_speed=(("y", "x"), np.ones(SHAPE)))
     np.save("in.npy", phase((3, 40, 3)))
-    how = {"manifold": "sphere" if source == "in.npy" else "euclidean" if "dtype" in now else "circle", "chunks": 8, "resume": True, **FIXED}
+    how = {
+        "manifold": "sphere" if source == "in.npy" else "euclidean" if "dtype" in now else "circle",
+        "chunks": 8,
+        "resume": True,
+        **FIXED,
+    }
     at_tile(3, ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         denoise_file(source, "out.zarr", **then, **how)
@@ -162,7 +175,9 @@ def test_nothing_is_published_if_an_input_changes_midway(at_tile, target, change
 def test_nor_if_it_changes_during_a_solve_in_memory(indirect, monkeypatch):
     """What is only copied is read afterwards."""
     solve = task.denoise_array
-    monkeypatch.setattr(task, "denoise_array", lambda *all: (shutil.copy("link.h5", "part.h5"), solve(*all))[1])
+    monkeypatch.setattr(
+        task, "denoise_array", lambda *all: (shutil.copy("link.h5", "part.h5"), solve(*all))[1]
+    )
     with pytest.raises(ValueError, match="the input changed"):
         denoise_file("part.h5", "out.h5", "circle", **FIXED)
 

@@ -66,6 +66,7 @@ def test_tiles_give_the_result_of_the_whole(tmp_path, suffix):
 @pytest.mark.parametrize("suffix", FILES)
 def test_a_large_file_is_streamed_unasked(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(_blocks, "_LARGEST_IN_MEMORY", PHASE.size - 1)
+    monkeypatch.setattr(_blocks, "_LARGEST_READ_WHOLE", PHASE.size - 1)
     write, load = FILES[suffix]
     write(source := tmp_path / f"in.{suffix}", PHASE)
     assert np.prod(mtgv.io.read(source).data.chunksize) < PHASE.size / 2

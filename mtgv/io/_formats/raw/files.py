@@ -15,7 +15,7 @@ import numpy as np
 from ..blocks import moves_of, write_blocks
 from ..disk import allocate
 from ..document import Output
-from ..gdal import Dataset, rasterio
+from ..gdal import Dataset, open_raster, rasterio
 from .layout import Layout
 from .side_files import Change, adapted, auxiliary, side_name
 
@@ -54,20 +54,19 @@ class RawFile:
         if self.is_roi_pac:
             return is_alike
         # One who names a VRT has GDAL for a reader, and so needs a header that GDAL finds.
-        lacks_header = self.is_named_by_vrt and not any(
-            file.suffix in (".hdr", ".xml") for file in self.side_files
-        )
+        has_header = any(file.suffix in (".hdr", ".xml") for file in self.side_files)
+        lacks_header = self.is_named_by_vrt and not has_header
         return (is_alike or is_raw_name(target)) and not lacks_header
 
     def write(
-        self, layers: list[Any], records: Mapping[int, dict], output: Output, with_mask: bool = True
+        self, layers: list, records: Mapping[int, dict], output: Output, with_mask: bool = True
     ) -> None:
         """A file like this one with `layers` as its bands."""
-        dtype = layers[0].dtype
-        new = self.layout
-        if dtype != new.dtype:
-            new = dataclasses.replace(new, dtype=dtype, offset=0)
-        self._write(layers, Change(self.path, output.final, self.layout, new), records, output, with_mask)
+        dtype, old = layers[0].dtype, self.layout
+        new = old if dtype == old.dtype else dataclasses.replace(old, dtype=dtype, offset=0)
+        with open_raster(self.dataset) as source:
+            change = Change(self.path, output.final, old, new, names=source.descriptions)
+        self._write(layers, change, records, output, with_mask)
 
     def write_other(self, layers: list[Any], title: str, output: Output) -> None:
         """A file on this grid whose float32 bands `layers` hold another quantity."""
@@ -75,17 +74,9 @@ class RawFile:
         change = Change(self.path, output.final, self.layout, new, title)
         self._write(layers, change, {}, output, with_mask=False)
 
-    def _write(
-        self,
-        layers: list[Any],
-        change: Change,
-        records: Mapping[int, dict],
-        output: Output,
-        with_mask: bool,
-    ) -> None:
-        names = {
-            side_name(file, change): file for file in self.side_files if with_mask or file.suffix != ".msk"
-        }
+    def _write(self, layers: list, change: Change, records: Mapping, output: Output, with_mask: bool) -> None:
+        files = (file for file in self.side_files if with_mask or file.suffix != ".msk")
+        names = {side_name(file, change): file for file in files}
         old_tags = names.pop(tags_name := f"{output.path.name}.aux.xml", None)
         for name, file in names.items():
             output.path.with_name(name).write_bytes(adapted(file, change))

@@ -98,9 +98,8 @@ def _parsed(width: Any, dtype: Any) -> tuple[int | None, np.dtype | None]:
 
 
 def _with_type(layout: Layout, dtype: np.dtype) -> Layout:
-    return dataclasses.replace(
-        layout, dtype=dtype.newbyteorder("="), order=">" if dtype.str[0] == ">" else "<"
-    )
+    order: Any = ">" if dtype.str[0] == ">" else "<"
+    return dataclasses.replace(layout, dtype=dtype.newbyteorder("="), order=order)
 
 
 def _by_width(path: Path, width: int, dtype: np.dtype | None) -> Layout:
@@ -123,9 +122,7 @@ def _type_by_size(size: int, shape: tuple[int, int]) -> np.dtype | None:
     return np.dtype(_TYPES_BY_SIZE[itemsize]) if itemsize in _TYPES_BY_SIZE and not rest else None
 
 
-def _fitting_parameters(
-    path: Path, width: int | None, dtype: np.dtype | None
-) -> tuple[Path | None, dict[str, str]]:
+def _fitting_parameters(path: Path, width: int | None, dtype: Any) -> tuple[Path | None, dict[str, str]]:
     """The parameters named after the file itself, or else those named after its pair that fit its size."""
     size = path.stat().st_size
     fitting: dict[tuple[int, int], tuple[Path, dict[str, str]]] = {}
@@ -155,9 +152,8 @@ def _read_parameters(file: Path) -> dict[str, str]:
         return {}
     with file.open("rb") as opened:
         text = opened.read(_LARGEST_PARAMETERS).replace(b"\0", b"").decode("ascii", "ignore")
-    entries = (
-        re.match(r"\s*(\w+)[:\s]\s*([^\s:]\S*)", line.replace(" :", ":")) for line in text.splitlines()
-    )
+    lines = text.replace(" :", ":").splitlines()
+    entries = (re.match(r"\s*(\w+)[:\s]\s*([^\s:]\S*)", line) for line in lines)
     return {entry[1].lower(): entry[2] for entry in entries if entry}
 
 

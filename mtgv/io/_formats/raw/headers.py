@@ -136,8 +136,6 @@ def _raw_bands(source: Any) -> list[tuple[Path, int, int, int, int]]:
     for band, dtype in zip(root.findall("VRTRasterBand"), source.dtypes):
         if band.get("subClass") == "VRTRawRasterBand" and (name := band.find("SourceFilename")) is not None:
             folder = Path(source.name).parent if name.get("relativeToVRT") == "1" else Path.cwd()
-            offset, line, sample = (
-                int(band.findtext(f"{tag}Offset", 0)) for tag in ("Image", "Line", "Pixel")
-            )
+            offset, line, sample = (int(band.findtext(f"{x}Offset", 0)) for x in ("Image", "Line", "Pixel"))
             bands.append((folder / str(name.text), offset, line, sample, _stored_dtype(dtype).itemsize))
     return bands

@@ -37,6 +37,7 @@ class Change:
     old: Layout
     new: Layout
     title: str | None = None  # OUT holds this quantity, and none of IN's bands
+    names: tuple[str | None, ...] = ()  # of IN's bands
 
     @property
     def is_retyped(self) -> bool:
@@ -82,18 +83,14 @@ def encoded(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
 
 
-def auxiliary(
-    old: Path | None, envi_header: Path | None, change: Change, records: Mapping[int, dict]
-) -> bytes:
+def auxiliary(old: Path | None, envi_header: Path | None, change: Change, records: Mapping) -> bytes:
     """GDAL's .aux.xml, from the `old` one, with `records` as tags of their bands."""
     root = ElementTree.Element("PAMDataset")
     if old is not None:
         with contextlib.suppress(ElementTree.ParseError):  # GDAL ignores it too
             root = ElementTree.parse(old).getroot()
-    for stale in [
-        *root.findall("Metadata[@domain='ENVI']"),
-        *root.findall("PAMRasterBand") * bool(change.title),
-    ]:
+    bands = root.findall("PAMRasterBand") if change.title else []
+    for stale in [*root.findall("Metadata[@domain='ENVI']"), *bands]:
         root.remove(stale)
     if envi_header:  # MintPy reads an ENVI file's type from here, where GDAL repeats the header
         entries = re.findall(r"^([\w ]+?) *= *(\w+)\s*$", decoded(envi_header.read_bytes()), re.M | re.A)
@@ -101,7 +98,9 @@ def auxiliary(
         _add_tags(ElementTree.SubElement(root, "Metadata", domain="ENVI"), tags)
     for number, record in records.items():
         band = root.find(f"PAMRasterBand[@band='{number}']")
-        band = ElementTree.SubElement(root, "PAMRasterBand", band=str(number)) if band is None else band
+        if band is None:
+            band = ElementTree.SubElement(root, "PAMRasterBand", band=str(number))
+            ElementTree.SubElement(band, "Description").text = change.names[number - 1]  # or GDAL drops it
         for child in list(band):
             if child.tag == "Histograms" or (change.is_retyped and child.tag in ("Scale", "Offset")):
                 band.remove(child)
@@ -118,9 +117,8 @@ def _add_tags(metadata: ElementTree.Element, tags: Mapping[str, object]) -> None
 
 
 def _envi_entry(key: str) -> re.Pattern[str]:
-    return re.compile(
-        rf"(?<![^\r\n])([ \t]*{key.replace(' ', '[ _]')}[ \t]*=[ \t]*)(\{{[^}}]*\}}|[^\r\n]*)(\r?\n?)", re.I
-    )
+    key = key.replace(" ", "[ _]")
+    return re.compile(rf"(?<![^\r\n])([ \t]*{key}[ \t]*=[ \t]*)(\{{[^}}]*\}}|[^\r\n]*)(\r?\n?)", re.I)
 
 
 def envi_value(text: str, key: str) -> str:
@@ -198,33 +196,20 @@ def _vrt(text: str, change: Change) -> str:
         return f"<SourceFilename{attributes}>{escape(change.target.name)}<"
 
     text = re.sub(r"<SourceFilename([^>]*)>([^<]*)<", renamed, text)
-    text = re.sub(
-        r'\s*<MDI key="STATISTICS_[^<]*</MDI>|\s*<Histograms>.*?</Histograms>', "", text, flags=re.S
-    )
+    text = re.sub(r'(?s)\s*<MDI key="STATISTICS_[^<]*</MDI>|\s*<Histograms>.*?</Histograms>', "", text)
     if not change.is_retyped:
         return text
     root, new = ElementTree.fromstring(encoded(text)), change.new
-    old_bands = root.findall("VRTRasterBand")
+    old_bands, (step, line, sample) = root.findall("VRTRasterBand"), new.strides
     root[:] = [child for child in root if child not in old_bands]
     for index in range(new.count):
-        attributes = {
-            "dataType": type_name(new.dtype),
-            "band": str(index + 1),
-            "subClass": "VRTRawRasterBand",
-        }
-        band = ElementTree.SubElement(root, "VRTRasterBand", attributes)
+        band = ElementTree.SubElement(root, "VRTRasterBand", dataType=type_name(new.dtype))
+        band.attrib.update(band=str(index + 1), subClass="VRTRawRasterBand")
         if not change.title and index < len(old_bands):
-            band.extend(
-                each for each in old_bands[index] if each.tag in ("Description", "NoDataValue", "UnitType")
-            )
+            band.extend(x for x in old_bands[index] if x.tag in ("Description", "NoDataValue", "UnitType"))
         ElementTree.SubElement(band, "SourceFilename", relativeToVRT="1").text = change.target.name
-        place = {
-            "ByteOrder": "MSB" if new.order == ">" else "LSB",
-            "ImageOffset": new.offset + index * new.strides[0],
-            "PixelOffset": new.strides[2],
-            "LineOffset": new.strides[1],
-        }
-        for tag, value in place.items():
+        offsets = {"ImageOffset": new.offset + index * step, "PixelOffset": sample, "LineOffset": line}
+        for tag, value in {"ByteOrder": "MSB" if new.order == ">" else "LSB", **offsets}.items():
             ElementTree.SubElement(band, tag).text = str(value)
     ElementTree.indent(root, "    ")
     return ElementTree.tostring(root, encoding="unicode") + "\n"
