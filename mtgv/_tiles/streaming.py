@@ -6,6 +6,7 @@ and between batches nothing is held, so memory does not grow with the array.
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import functools
 import uuid
@@ -136,23 +137,29 @@ def _finish(consume: Consume | None, block: OutputBlock, values: np.ndarray, *ti
 
 def _run_here(batch: Batch, pool: ThreadPoolExecutor, deliver: Deliver) -> None:
     graph, by_key = batch
-    turns: dict[Any, int] = {}  # of each task, the first block that needs it
-    for turn, key in enumerate(by_key):
-        turns = dict.fromkeys(ancestors(graph, [key]), turn) | turns
+    # dask takes the last task that is ready. In its own order most blocks would wait for all of the tiles,
+    # so the tasks are kept sorted by the first block that needs them.
+    ranks = {task: -turn for turn, key in reversed([*enumerate(by_key)]) for task in ancestors(graph, [key])}
 
-    def in_turn(_: Any, state: dict[str, Any]) -> None:
-        """dask takes the last task that is ready. In its own order, most blocks would wait for all tiles."""
-        state["ready"].sort(key=lambda key: -turns.get(key, -1))
+    def rank(key: Any) -> int:
+        return ranks.get(key, 1)
+
+    def started(_: Any, state: Any) -> None:
+        state["ready"].sort(key=rank)
 
     def finished(key: Any, result: Any, _: Any, state: Any, __: Any) -> None:  # in the thread that waits
         if key in by_key:
             deliver(by_key[key], result)
-        in_turn(graph, state)
+        ready, fresh = state["ready"], []
+        while ready and ready[-1] in state["dependents"][key]:
+            fresh.append(ready.pop())
+        for task in fresh:
+            bisect.insort(ready, task, key=rank)
 
     # dask keeps the results that it is asked for, so it is asked for receipts.
     receipts = [(f"{name}-receipt", number) for name, number in by_key]
     graph.update((receipt, Task(receipt, len, TaskRef(key))) for receipt, key in zip(receipts, by_key))
-    dask.threaded.get(graph, receipts, pool=pool, callbacks=[(None, in_turn, None, finished, None)])
+    dask.threaded.get(graph, receipts, pool=pool, callbacks=[(None, started, None, finished, None)])
 
 
 def _run_on_cluster(client: Any, batches: Iterator[Batch], deliver: Deliver) -> None:

@@ -48,11 +48,8 @@ class CFDocument(Document):
         for group in groups.values():
             self.cleanup.callback(group.close)
         self._default_fills = default_fills or {}
-        self._variables = {
-            posixpath.join(path, str(name)).lstrip("/"): (path, name)
-            for path, group in self._groups.items()
-            for name in group.variables
-        }
+        places = [(path, name) for path, group in self._groups.items() for name in group.variables]
+        self._variables = {posixpath.join(path, str(name)).lstrip("/"): (path, name) for path, name in places}
         self._refuse_old_gmt_grid()
         self._members = self._choose(request) if request.has_fields else []
         names = [name for parts in self._members for name in parts.keys]
@@ -194,9 +191,7 @@ class CFDocument(Document):
         if wanted == "none" or angles.dtype.kind == "c" or not period_of(manifold):
             return angles
         others = [self._find(wanted)] if wanted else self._candidates()
-        others = [
-            each for each in others if each != name and dict(self._raw(each).sizes) == dict(angles.sizes)
-        ]
+        others = [n for n in others if n != name and dict(self._raw(n).sizes) == dict(angles.sizes)]
         if wanted and not others:
             raise ValueError(f"--speed {wanted} must be another variable with the dimensions of {name}")
         direction, *labels = (f"{n} {self._raw(n).attrs.get('standard_name', '')}" for n in (name, *others))

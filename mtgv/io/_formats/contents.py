@@ -69,7 +69,7 @@ def _is_kept(old: Any, new: Any) -> bool:
 def _read(variable: xr.Variable, window: tuple[slice, ...]) -> Any:
     try:
         return variable.to_base_variable()[window].compute(scheduler="synchronous").values
-    except ValueError:  # such as a filter that is not installed; the bytes are copied all the same
+    except (ValueError, RuntimeError):  # such as a missing filter; the bytes are copied all the same
         return None
 
 

@@ -110,7 +110,8 @@ class Hdf5Document(CFDocument):
                 continue
             self._names.setdefault(node, []).append(node.name[1:])
             if node.shape is None or not (node.dtype.kind in "biufcS" or h5py.check_string_dtype(node.dtype)):
-                told = node[()] if node.dtype.hasobject and (node.size or 0) < _MOST_SPELLED else node.shape
+                refers = "'ref'" in str(node.dtype.descr)  # as h5py marks the type
+                told = node[()] if refers and (node.size or 0) < _MOST_SPELLED else node.shape
                 self._extras[f"the data set {node.name[1:]}"] = spelled(node.file, told)
                 continue
             if labels := h5py.check_enum_dtype(node.dtype):

@@ -90,11 +90,10 @@ def replace(file: Any, new: Mapping[Any, Any]) -> None:
 
     for node in {file["/"], *nodes.values()}:
         for key in node.attrs.keys() - SCALE_LISTS:
-            dtype = node.attrs.get_id(key).dtype
-            if _holds_references(dtype) or node in new:
-                value = repointed(node.attrs[key]) if _holds_references(dtype) else node.attrs[key]
-                new.get(node, node).attrs.create(key, value, dtype=dtype)
-        if getattr(node, "shape", None) is not None and _holds_references(node.dtype):
+            if (refers := _holds_references(stored := node.attrs.get_id(key))) or node in new:
+                value = repointed(node.attrs[key]) if refers else node.attrs[key]
+                new.get(node, node).attrs.create(key, value, dtype=stored.dtype)
+        if getattr(node, "shape", None) is not None and _holds_references(node.id):
             node[()] = repointed(node[()])
     for name in (name for name, node in nodes.items() if node in new):
         del file[name]
@@ -156,8 +155,8 @@ def _numbered(path: Path) -> list[Path]:
     return [*map(Path, glob.glob(glob.escape(str(path)).replace("%b", "[0-9]*")))] or [path]
 
 
-def _holds_references(dtype: np.dtype) -> bool:
-    return library().check_ref_dtype(dtype) is library().Reference
+def _holds_references(stored: Any) -> bool:
+    return stored.get_type() == library().h5t.STD_REF_OBJ
 
 
 def _followed(file: Any, reference: Any) -> Any:

@@ -192,9 +192,7 @@ def _read_tiff(path: Path) -> _Picture:
     with reading(path, "a TIFF image"), tifffile.TiffFile(path) as file:
         series, count = file.series[0], len(file.series)
         page = series.keyframe
-        if any(
-            start + size > file.filehandle.size for start, size in zip(page.dataoffsets, page.databytecounts)
-        ):
+        if max(map(sum, zip(page.dataoffsets, page.databytecounts)), default=0) > file.filehandle.size:
             raise EOFError("it ends early")
         require_memory(series.nbytes * count, f"reading {path}", "with --var 1 a TIFF is read in tiles")
         pixels, axes = series.asarray(), series.axes
@@ -236,9 +234,7 @@ def _tiff_options(file: Any, page: Any, axes: str) -> dict[str, Any]:
         known = set(axes) <= set("TZCYXS")
         return {**options, "imagej": True, "metadata": metadata | ({"axes": axes} if known else {})}
     if file.is_shaped:
-        metadata = {
-            key: value for key, value in file.shaped_metadata[0].items() if key not in ("shape", "axes")
-        }
+        metadata = {k: v for k, v in file.shaped_metadata[0].items() if k not in ("shape", "axes")}
         return {**options, "metadata": metadata}
     return {**options, "description": page.description.encode() or None, "metadata": None}
 

@@ -49,7 +49,8 @@ class NetCDFDocument(CFDocument):
                 self._data_model = file.data_model
                 variables = [each for group in _groups_in(file) for each in group.variables.values()]
                 extras = dict(_extras(file))
-                self._ragged = [each.name for each in variables if _is_ragged(each)]
+                varying = (each for each in variables if isinstance(each.datatype, netcdf.VLType))
+                self._ragged = [each.name for each in varying if each.dtype is not str]
                 axes = sum(each.size for each in variables if each.dimensions == (each.name,))
             require_memory(8 * axes, f"reading the coordinates of {path}", "its dimensions are far too long")
             has_h5py = self._data_model.startswith("NETCDF4") and importlib.util.find_spec("h5py")
@@ -133,10 +134,6 @@ def _extras(file: Any) -> Iterator[tuple[str, Any]]:
         for name, variable in group.variables.items():
             if (digits := getattr(variable, "least_significant_digit", None)) is not None:
                 yield f"the attribute least_significant_digit of {name}", digits
-
-
-def _is_ragged(variable: Any) -> bool:
-    return isinstance(variable.datatype, require("netCDF4", "netcdf").VLType) and variable.dtype is not str
 
 
 def write_groups(groups: Mapping[str, xr.Dataset], output: Output, data_model: str = "NETCDF4") -> None:

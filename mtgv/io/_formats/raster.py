@@ -107,7 +107,8 @@ class RasterDocument(Document):
             raster_writer.write(self._dataset, layer[None], output, self._order, title=title)
 
     def options_for(self, written: Any) -> dict[str, Any]:
-        if isinstance(self._raw, raw.RawFile) and not self._raw.side_files and self._keeps_layout(written):
+        is_headerless = isinstance(self._dataset, str) and isinstance(self._raw, raw.RawFile)
+        if self._raw and is_headerless and self._keeps_layout(written):
             dtype = self._output_storages()[0].dtype.newbyteorder(self._raw.layout.order)
             return {"width": self._shape[1], "dtype": dtype}
         return {}

@@ -13,11 +13,7 @@ from ..._labelled.storage import storage_of
 STATISTICS = {
     "actual_range": ("real", "range"),
     **{f"{measure}_value": ("real", measure) for measure in ("min", "mean", "max")},
-    **{
-        f"{measure}_{part}_value": (part, measure)
-        for measure in ("min", "mean", "max")
-        for part in ("real", "imag")
-    },
+    **{f"{m}_{part}_value": (part, m) for m in ("min", "mean", "max") for part in ("real", "imag")},
     "sample_stddev": ("real", "deviation"),
     **{f"sample_stddev_{part}": (part, "deviation") for part in ("real", "imag")},
     "MinValue": ("real", "min"),

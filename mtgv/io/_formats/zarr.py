@@ -96,7 +96,6 @@ class ZarrDocument(CFDocument):
         replaced = tuple(f"{name}/".lstrip("/") for name in denoised)
         names = (name for name in files_in(self._path) if posixpath.basename(name) != ".zmetadata")
         copies = [(self._path / name, name) for name in names if not name.startswith(replaced)]
-
         create = functools.partial(create_arrays, arguments, self._consolidated, self._format)
         return Draft(self._format, denoised, create, copies, notes, self._consolidated)
 
@@ -141,17 +140,12 @@ def _fill_value(array: Any, has_names: bool) -> Any:
     fill = array.attrs.get("_FillValue")
     if fill is None:
         return array.fill_value if has_names and array.metadata.zarr_format == 2 else None
-    parts = [_number(part) for part in (fill if isinstance(fill, list) else [fill])]
+    # JSON has no NaN, so xarray stores the bytes of a floating-point fill value as text.
+    given = fill if isinstance(fill, list) else [fill]
+    parts = [struct.unpack("<d", base64.b64decode(x))[0] if str(x).endswith("=") else x for x in given]
     with contextlib.suppress(OverflowError, ValueError):  # no sample can equal it
         return array.dtype.type(complex(*parts) if len(parts) == 2 else parts[0])
     return None
-
-
-def _number(value: Any) -> Any:
-    """JSON has no NaN, so xarray stores the bytes of a floating-point fill value as text."""
-    if isinstance(value, str) and value.endswith("="):
-        return struct.unpack("<d", base64.b64decode(value))[0]
-    return value
 
 
 open_document = ZarrDocument

@@ -82,15 +82,9 @@ def _create_group(dataset: xr.Dataset, empty: list, location: Location, path: st
     group.attrs.put(dict(model.attrs))
     for name in empty:
         like, variable = model[name], dataset.variables[name]
-        group.create_array(
-            name,
-            shape=variable.shape,
-            chunks=_chunks(variable),
-            dtype=like.dtype,
-            fill_value=like.fill_value,
-            attributes=dict(like.attrs),
-            dimension_names=getattr(like.metadata, "dimension_names", None),
-        )
+        how = {"dtype": like.dtype, "fill_value": like.fill_value, "attributes": dict(like.attrs)}
+        how["dimension_names"] = getattr(like.metadata, "dimension_names", None)
+        group.create_array(name, shape=variable.shape, chunks=_chunks(variable), **how)
 
 
 def _one_sample(variable: xr.Variable) -> xr.Variable:

@@ -52,11 +52,8 @@ class Resumption:
         self._target, self._resume, self._given = target, resume, sorted(options.keys() & _DEFAULTS)
         self._is_tuned = str(options.get("r")) == "tune"
         self._then = self._saved_header()
-
-    @property
-    def is_format_1(self) -> bool:
-        """Whether the job began before there was adaptation, and must go on without."""
-        return self._then is not None and self._then["format"] == 1
+        # A job of format 1 began before there was adaptation, and must go on without.
+        self.is_format_1 = self._then is not None and self._then["format"] == 1
 
     def request_as_begun(self, request: Request) -> Request:
         """A job of format 1 knew no calms."""

@@ -62,11 +62,9 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
         stack.enter_context(cluster(scheduler))  # first, so that even a look at the data is the workers'
         document: Any = job.given.open(job.source, resumption.request_as_begun(job.request))
         stack.callback(document.close)
-        companions = {
-            role: stack.enter_context(contextlib.closing(Companion(role, value, job.request)))
-            for role, value in job.companions.items()
-        }
-        tasks = []
+        companions, tasks = {}, []
+        for role, value in job.companions.items():
+            companions[role] = stack.enter_context(contextlib.closing(Companion(role, value, job.request)))
         for field in document.fields:
             request, options = resumption.task_as_begun(field, job.request, job.options)
             tasks.append(task_for(document, field, request, companions, options))

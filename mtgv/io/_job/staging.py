@@ -74,12 +74,7 @@ def _check_apart(target: Any, inputs: Sequence[Any]) -> None:
 
 @contextlib.contextmanager
 def staged(
-    target: Location,
-    inputs: Sequence[Location],
-    *,
-    overwrite: bool,
-    resumable: bool = False,
-    resume: bool = False,
+    target: Location, inputs: Sequence[Any], overwrite: bool, resumable: bool = False, resume: bool = False
 ) -> Iterator[Any]:
     """Give a path to write in the place of `target`; publish it and its sidecars if all goes well.
 

@@ -225,3 +225,12 @@ def test_a_lossy_storage_is_left_or_named(tmp_path):
     dataset = xr.Dataset({"p": (("y", "x"), phase(), {"units": "rad"})})
     dataset.to_netcdf(tmp_path / "in.nc", encoding={"p": {"least_significant_digit": 1}})
     assert "the storage of p has rounded the result" in denoise(tmp_path / "in.nc", tmp_path / "out.nc")
+
+
+def test_a_reference_that_cannot_follow_is_named(tmp_path):
+    with h5py.File(source := tmp_path / "in.h5", "w") as file:
+        file["counts"] = (100 * phase()).astype("i2")
+        file["index"] = np.array([(1, file["counts"].ref)], [("n", "i2"), ("to", h5py.ref_dtype)])
+    assert "could not keep the data set index" in denoise(
+        source, tmp_path / "out.h5", "--manifold", "euclidean"
+    )

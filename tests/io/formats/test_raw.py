@@ -314,3 +314,10 @@ def test_half_of_a_snap_interferogram_is_not_taken_for_phase(tmp_path):
         assert "in.dim" in refusal(tmp_path / "in.data/i_ifg_VV.img", tmp_path / "out.img", *words)
     assert "in.dim" in refusal(tmp_path / "in.data", tmp_path / "out.dim")
     assert "only a SNAP product" in refusal(write_tiff(tmp_path / "in.tif", FRINGES), tmp_path / "out.dim")
+
+
+def test_a_type_that_gamma_parameters_do_not_tell_serves_to_read_out_back(tmp_path):
+    FRINGES.astype("<c8").tofile(source := tmp_path / "a.diff")
+    (tmp_path / "a.diff.par").write_text("azimuth_lines: {}\nrange_samples: {}\n".format(*FRINGES.shape))
+    denoise(source, tmp_path / "b.diff", "--dtype", "<c8")
+    np.testing.assert_array_equal(np.fromfile(tmp_path / "b.diff", "<c8"), solved().ravel())

@@ -81,13 +81,11 @@ class SnapProduct:
 
 
 def _elements(info: ElementTree.Element, name: str) -> dict[str, Any]:
-    unit = info.findtext("PHYSICAL_UNIT")
+    unit, has_nodata = info.findtext("PHYSICAL_UNIT"), info.findtext("NO_DATA_VALUE_USED") == "true"
     return {
         "Description": info.findtext("BAND_NAME", name),
         "UnitType": "rad" if unit == "phase" else unit,
-        "NoDataValue": info.findtext("NO_DATA_VALUE")
-        if info.findtext("NO_DATA_VALUE_USED") == "true"
-        else None,
+        "NoDataValue": info.findtext("NO_DATA_VALUE") if has_nodata else None,
         "Scale": info.findtext("SCALING_FACTOR"),
         "Offset": info.findtext("SCALING_OFFSET"),
     }
