@@ -60,7 +60,7 @@ def test_weights_and_masks_by_storage_options_and_no_credential_is_kept(s3, tmp_
     local = {role: f"{tmp_path}/w.zarr:{name}" for role, name in (("weights", "trust"), ("mask", "land"))}
     assert s3.contents("out.zarr") == local_result(source, **local)
     said = b"".join(written) + repr(report).encode()
-    assert b'"plans"' in said and KEY.encode() not in said and SECRET.encode() not in said
+    assert b'"choices"' in said and KEY.encode() not in said and SECRET.encode() not in said
 
 
 def test_dropped_connections_and_errors_change_nothing(s3, tmp_path, monkeypatch):
