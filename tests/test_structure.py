@@ -1,4 +1,6 @@
 import ast
+import functools
+import graphlib
 import importlib
 import pkgutil
 import subprocess
@@ -20,22 +22,43 @@ LAYERS = [
 ]
 # DataArray.mtgv.plot() is a shortcut to the layer above, imported only when it is called.
 SHORTCUTS = {("_accessor", "plot")}
+MODULES = {
+    ("mtgv", *path.relative_to(PACKAGE).with_suffix("").parts)[
+        : -1 if path.stem == "__init__" else None
+    ]: path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+@functools.cache
+def imported_modules(path):
+    """The modules of mtgv that `path` imports anywhere: also in a function, or only for a type checker."""
+    package, names = ["mtgv", *path.relative_to(PACKAGE).parts[:-1]], []
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [tuple(alias.name.split(".")) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            names += [(*base, *filter(None, (node.module or "").split(".")), own.name) for own in node.names]
+    ours = [name for name in names if name[0] == "mtgv" and name[-1] != "__version__"]
+    return {name if name in MODULES else name[:-1] for name in ours}
+
+
+def layer_of(module):
+    return module[:2][-1]
 
 
 def imported_layers(path):
-    package = ["mtgv", *path.relative_to(PACKAGE).parts[:-1]]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            names = [alias.name.split(".") for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else []
-            names = [
-                [*base, *filter(None, (node.module or "").split(".")), alias.name] for alias in node.names
-            ]
-        else:
-            continue
-        members = [[*name, ""][1] for name in names if name[0] == "mtgv"]
-        yield from (name if name in LAYERS else "mtgv" for name in members if name != "__version__")
+    return set(map(layer_of, imported_modules(path)))
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = graphlib.TopologicalSorter()
+    for module, path in MODULES.items():
+        others = [own for own in imported_modules(path) if (layer_of(module), layer_of(own)) not in SHORTCUTS]
+        imports.add(".".join(module), *map(".".join, others))
+    order = list(imports.static_order())  # a CycleError names the modules of a circle
+    assert order.index("mtgv.io._formats.table.cells") < order.index("mtgv.io._formats.table.table")
 
 
 @pytest.mark.parametrize("layer", [module.name for module in pkgutil.iter_modules(mtgv.__path__)])

@@ -11,7 +11,7 @@ from ....manifolds import manifold as look_up
 from .. import calms
 from . import names, numbers
 from .cells import Kind
-from .table import Column, listing
+from .table import Column, component_groups, listing
 
 EULER_ADVICE = (
     "Euler angles take --manifold rotation:intrinsic-zyx-degrees (yaw, pitch, roll), "
@@ -100,7 +100,7 @@ def _is_angle(circle: Manifold, value: float) -> bool:
 
 def named_turns(columns: list[Column], sequence: str = "xyz") -> list[list[Column]]:
     """The sets of roll, pitch and yaw in the order of `sequence`, if it is one that they commonly mean."""
-    return names.component_groups(columns, _TURNS[sequence]) if sequence in _TURNS else []
+    return component_groups(columns, _TURNS[sequence]) if sequence in _TURNS else []
 
 
 def euler_columns(columns: list[Column], manifold: Manifold) -> list[list[Column]]:
@@ -108,7 +108,7 @@ def euler_columns(columns: list[Column], manifold: Manifold) -> list[list[Column
     sequence = manifold.layout.split("-")[1]
     if sequence not in _TURNS and (turns := named_turns(columns)):
         raise ValueError(f"name {listing(turns[0])} with --var in the order of the turns of {manifold}")
-    by_axis = names.component_groups(columns, sequence)
+    by_axis = component_groups(columns, sequence)
     return named_turns(columns, sequence) or [each for each in by_axis if unit_of(each[0])] or by_axis
 
 

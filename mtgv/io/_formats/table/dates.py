@@ -2,21 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import functools
 import re
-from collections.abc import Sequence
 from math import isnan, nan
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
-import pandas as pd
-
-from .numbers import is_missing
-
-if TYPE_CHECKING:
-    from .table import Column
+from typing import NamedTuple
 
 DAY = 86400.0
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -26,7 +16,6 @@ _CLOCK = re.compile(
     r"(?: ?([ap])(?:\.? ?m)?\b\.?)?"
     r"(?: ?(?!(?:utc|gmt)[-+])(z|utc|gmt|[a-z]{1,3}t)\b)?(?: ?(?:utc|gmt)?([-+]\d\d?)(?::?(\d\d))?\b)?"
 )
-_ISO = re.compile(r"0000-00-00[T ]00:00(?::00(?:\.0+)?)?(Z|[-+]00:?00)?")  # with all digits made 0
 _BASIC_ISO = re.compile(r"(\d{4}-?\d\d-?\d\d)[t_ ](\d\d)[-.]?(\d\d)(?:[-.]?(\d\d))?(?![\d:])")
 _HOUR_ONLY = re.compile(r"(\d{4}-\d\d-\d\d[t ]\d\d)(z?)$")
 _NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.年년]) ?(\d{1,2})(?: ?(?:\2|[月월]) ?(\d{1,4}))?[.日일]?")
@@ -117,53 +106,3 @@ def _date(text: str) -> Stamp | None:
         readings = dict.fromkeys(ORDERS, readings["ymd"])  # beyond doubt, so it suits any column
     date = Stamp(**{order: day_number(*map(int, fields)) for order, fields in readings.items()})
     return date if date.has_date else None
-
-
-def read(column: Column, cells: Sequence[str]) -> tuple[np.ndarray, bool]:
-    """Seconds since 1970 or, without dates, since midnight; and whether they are in UTC. No data is NaN."""
-    shapes = set("\n".join(cells).translate(str.maketrans("123456789", "0" * 9)).split("\n")) - {""}
-    is_zoned = {match and bool(match[1]) for match in map(_ISO.fullmatch, shapes)}
-    if is_zoned in ({True}, {False}):  # pandas reads the commonest spelling in a fraction of the time
-        with contextlib.suppress(ValueError):  # 24:00, a leap second, or a fault to be named below
-            times = pd.to_datetime(np.array(cells, object), format="ISO8601", utc=True).tz_convert(None)
-            return (times.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s"), True in is_zoned
-    stamps = np.fromiter((stamp(cell) or Stamp() for cell in cells), (float, 5), len(cells))
-    days, seconds, zones = stamps[:, :3], stamps[:, 3], stamps[:, 4]
-    is_dated = np.isfinite(days).any(axis=1)
-    is_known = is_dated if is_dated.any() else np.isfinite(seconds)
-    for row in np.flatnonzero(~is_known).tolist():
-        if not is_missing(cells[row]):
-            raise column.error(row, "is not a date or time: correct it, or add --time-column none")
-    if is_dated.any():
-        order = _settle_order(column, days, np.flatnonzero(is_dated))
-        seconds = np.nan_to_num(seconds) + DAY * days[:, list(ORDERS).index(order)]
-    is_local = is_known & np.isnan(zones)
-    if is_local.any() and np.nan_to_num(zones).any():
-        problem = "has no known time zone, and the column mixes zones: write offsets such as +01:00"
-        raise column.error(int(is_local.argmax()), problem)
-    return seconds - 3600 * np.nan_to_num(zones), not is_local.any()
-
-
-def _settle_order(column: Column, days: np.ndarray, rows: np.ndarray) -> str:
-    """The order of day, month and year, from the `days` that the dated `rows` mean in each order."""
-    given = column.table.settings.date_order
-    readings = {order: days[rows, n] for n, order in enumerate(ORDERS) if given in (None, order)}
-    orders = [order for order in readings if np.isfinite(readings[order]).all()]
-    if not orders:
-        fails_at = {order: np.isnan(reading).argmax() for order, reading in readings.items()}
-        order, source = max(fails_at, key=fails_at.__getitem__), "--date-order" if given else "the rows above"
-        problem = f"is not a date with the {ORDERS[order]}, as by {source}: correct it"
-        raise column.error(rows[fails_at[order]], problem)
-    steps = np.diff([readings[order] for order in orders])
-    if (steps == steps[0]).all():
-        return orders[0]
-    # Read in the wrong order, successive days lie a month or a year apart.
-    likely = [order for order, own in zip(orders, steps) if 2 * np.sum(abs(own) == 1) > np.count_nonzero(own)]
-    row = rows[np.ptp([readings[order] for order in orders], axis=0).nonzero()[0][0]]
-    if not likely and re.match(r"\d+\.\d+\.\d{4}", column.cells([row])[0]):  # dots put the day first
-        likely = ["dmy"]
-    if len(likely) != 1:
-        choices = " or ".join(f"--date-order {order} ({ORDERS[order]})" for order in orders)
-        raise column.error(row, f"can be read in several ways, and no other row settles it: add {choices}")
-    column.table.notes.append(f"dates read with the {ORDERS[likely[0]]} (--date-order changes that)")
-    return likely[0]

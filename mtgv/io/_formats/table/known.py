@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from . import names
 from .cells import Kind, contents
 from .layout import Layout
-from .table import LENGTH_TOLERANCE, Column, Table, length_error
+from .table import LENGTH_TOLERANCE, Column, Table, component_groups, length_error
 
 _NDBC_WIND = ("wdir", "wd", "dir")
 _NDBC_DIRECTIONS = (*_NDBC_WIND, "mwd", "gdr")
@@ -41,7 +41,7 @@ def describe(table: Table, layout: Layout, lines: Sequence[str]) -> None:
     """Give the columns of `table` the names, units and codes of its format, if that is a known one."""
     columns, top = table.columns, lines[:_TOP_LINES]
     # A comment above the rows may be any remark, and by chance have as many words as there are columns.
-    is_named = layout.header and (not layout.header.is_comment or names.component_groups(columns, "xyz"))
+    is_named = layout.header and (not layout.header.is_comment or component_groups(columns, "xyz"))
     count = 0 if is_named or set(layout.kinds) != {Kind.NUMBER} else len(columns)
     if names.is_ndbc(layout.names):
         _ndbc(table)

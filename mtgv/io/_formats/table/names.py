@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from .text import plain
-
-if TYPE_CHECKING:
-    from .table import Column
 
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 _FROM_NORTH = "t|n|m|true|north|mag|magnetic|(?:cw )?from (?:true )?n(?:orth)?"
@@ -78,27 +74,3 @@ def is_ndbc(header: Sequence[str]) -> bool:
 def is_source(name: str) -> bool:
     """Whether a column of this name tells where a row comes from."""
     return bool(_SOURCE.fullmatch(key(name)))
-
-
-def component_groups(columns: Sequence[Column], parts: Sequence[str]) -> list[list[Column]]:
-    """The sets of columns whose names differ only in ending, or beginning, with `parts`; in that order.
-
-    Where names repeat, each run of neighbours with all the parts is a set, such as X Y Z W and W X Y Z.
-    """
-    stems: dict[tuple[str, bool], list[tuple[str, Column]]] = {}
-    for column in columns:
-        word = re.sub("(real|scalar)$", "w", re.sub("(angle)?(deg|degrees|rad|radians)?$", "", column.key))
-        word = word.replace("heading", "yaw") if "yaw" in parts else word
-        for part in parts:
-            if word.endswith(part):
-                stems.setdefault((word.removesuffix(part), True), []).append((part, column))
-            if word.startswith(part) and word != part:
-                stems.setdefault((word.removeprefix(part), False), []).append((part, column))
-    runs = [
-        run
-        for found in stems.values()
-        for start in range(len(found))
-        if len(run := dict(found[start : start + len(parts)])) == len(parts)
-        and (len(found) == len(parts) or "".join(run).strip("w") in ("xyz", "".join(parts)))
-    ]
-    return [[run[part] for part in parts] for run in runs]

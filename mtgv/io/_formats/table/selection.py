@@ -11,7 +11,7 @@ from ....manifolds import Manifold, Product
 from ....manifolds import manifold as look_up
 from . import angles, names
 from .cells import Kind
-from .table import LENGTH_TOLERANCE, Column, Table, length_error, listing
+from .table import LENGTH_TOLERANCE, Column, Table, component_groups, length_error, listing
 
 _COMPONENTS = {
     "rotation:wxyz": "wxyz",
@@ -94,26 +94,26 @@ def _candidates(table: Table, given: Manifold | None, free: list[Column]) -> lis
 def _named_points(given: Manifold | None, columns: list[Column]) -> list[list[Column]]:
     """The sets of columns whose names are those of the components of a point."""
     name, layout = (given.name, given.layout) if given else ("rotation", "")
-    found = quaternions = names.component_groups(columns, "xyzw" if layout.endswith("xyzw") else "wxyz")
+    found = quaternions = component_groups(columns, "xyzw" if layout.endswith("xyzw") else "wxyz")
     if any(str(column).isdecimal() for each in quaternions for column in each):  # as in X Y Z W X Y Z
         worded = [each for each in quaternions if any(column.kind is Kind.TEXT for column in each)]
         found = quaternions = worded[:1] or _of_unit_length(quaternions)
     others = [column for column in columns if not any(column in each for each in quaternions)]
     if name == "spd":
-        found = names.component_groups(columns, _COMPONENTS[f"spd:{layout or 'fsl'}"])
+        found = component_groups(columns, _COMPONENTS[f"spd:{layout or 'fsl'}"])
     if name in ("rotation", "spd", "pose") and not layout:  # the file's order then tells the layout
         found = [sorted(each, key=lambda column: column.index) for each in found]
     if given and str(given) == "rotation":
-        return found or names.component_groups(columns, _MATRIX)
+        return found or component_groups(columns, _MATRIX)
     if not given or name == "spd" or str(given) in _COMPONENTS:
         return found
     if "trinsic" in layout:
         return angles.euler_columns(others, given)
-    vectors = names.component_groups(others, "xyz")
+    vectors = component_groups(others, "xyz")
     vectors = [each for each in vectors if not angles.unit_of(each[0])] or vectors
     if name == "pose":  # the position is the vector that stands nearest
         return [min(vectors, key=lambda v: _distance(v, each)) + each for each in found if vectors]
-    return vectors or names.component_groups(others, "xy") if given.point_ndim and name != "product" else []
+    return vectors or component_groups(others, "xy") if given.point_ndim and name != "product" else []
 
 
 def _distance(some: list[Column], others: list[Column]) -> int:
@@ -141,7 +141,7 @@ def _named_order(columns: list[Column], name: str) -> tuple[str, list[Column]] |
         (layout, group)
         for layout, parts in _COMPONENTS.items()
         if layout.startswith(f"{name}:") and len(parts) == len(columns)
-        for group in names.component_groups(columns, parts)
+        for group in component_groups(columns, parts)
     ]
     return max(orders, key=lambda order: order[1] == columns, default=None)
 

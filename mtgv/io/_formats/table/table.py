@@ -6,6 +6,7 @@ import collections
 import dataclasses
 import difflib
 import functools
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -206,6 +207,30 @@ class Table:
 
 def listing(columns: Sequence[Column], separator: str = ",") -> str:
     return separator.join([*map(str, columns[:_MOST_LISTED]), *["..."] * (len(columns) > _MOST_LISTED)])
+
+
+def component_groups(columns: Sequence[Column], parts: Sequence[str]) -> list[list[Column]]:
+    """The sets of columns whose names differ only in ending, or beginning, with `parts`; in that order.
+
+    Where names repeat, each run of neighbours with all the parts is a set, such as X Y Z W and W X Y Z.
+    """
+    stems: dict[tuple[str, bool], list[tuple[str, Column]]] = {}
+    for column in columns:
+        word = re.sub("(real|scalar)$", "w", re.sub("(angle)?(deg|degrees|rad|radians)?$", "", column.key))
+        word = word.replace("heading", "yaw") if "yaw" in parts else word
+        for part in parts:
+            if word.endswith(part):
+                stems.setdefault((word.removesuffix(part), True), []).append((part, column))
+            if word.startswith(part) and word != part:
+                stems.setdefault((word.removeprefix(part), False), []).append((part, column))
+    runs = [
+        run
+        for found in stems.values()
+        for start in range(len(found))
+        if len(run := dict(found[start : start + len(parts)])) == len(parts)
+        and (len(found) == len(parts) or "".join(run).strip("w") in ("xyz", "".join(parts)))
+    ]
+    return [[run[part] for part in parts] for run in runs]
 
 
 def length_error(columns: Sequence[Column], length: float | None = 1) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import re
@@ -11,8 +12,8 @@ import pandas as pd
 
 from . import dates, names
 from .cells import Kind
-from .dates import DAY
-from .numbers import unit_of
+from .dates import DAY, ORDERS
+from .numbers import is_missing, unit_of
 from .table import Column, Table, listing
 
 _PARTS = {  # "mm" is the month the first time, and then the minute
@@ -44,6 +45,7 @@ _CLOCK_NAME = re.compile(r"(hhmm|hrmn|hhmmss|time|zeit|uhrzeit)(utc|lst|gmt|loca
 _OTHER_EVENT = re.compile(
     r"updat|modif|creat|export|load|receiv|ingest|max|minim|(^|of |_)min\b|gust|peak|sun[rs]"
 )
+_ISO = re.compile(r"0000-00-00[T ]00:00(?::00(?:\.0+)?)?(Z|[-+]00:?00)?")  # with all digits made 0
 _NANOSECONDS = ("nanosec", "nanosecs", "nsec", "nsecs")  # how ROS ends the second column of a time
 _SPREADSHEET_EPOCH = 25569  # 1970 in days since the end of 1899
 
@@ -177,10 +179,56 @@ def _read(*columns: Column) -> Timeline:
 
 
 def _spelled(column: Column) -> tuple[np.ndarray, bool]:
+    """Seconds since 1970 or, without dates, since midnight; and whether they are in UTC. No data is NaN."""
     cells = column.cells()
     if column.kind is Kind.NUMBER:
         cells = [f"{cell[:8]}T{cell[8:]:0<6}" if cell.isdigit() else cell for cell in cells]
-    return dates.read(column, cells)
+    shapes = set("\n".join(cells).translate(str.maketrans("123456789", "0" * 9)).split("\n")) - {""}
+    is_zoned = {match and bool(match[1]) for match in map(_ISO.fullmatch, shapes)}
+    if is_zoned in ({True}, {False}):  # pandas reads the commonest spelling in a fraction of the time
+        with contextlib.suppress(ValueError):  # 24:00, a leap second, or a fault to be named below
+            times = pd.to_datetime(np.array(cells, object), format="ISO8601", utc=True).tz_convert(None)
+            return (times.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s"), True in is_zoned
+    stamps = np.fromiter((dates.stamp(cell) or dates.Stamp() for cell in cells), (float, 5), len(cells))
+    days, seconds, zones = stamps[:, :3], stamps[:, 3], stamps[:, 4]
+    is_dated = np.isfinite(days).any(axis=1)
+    is_known = is_dated if is_dated.any() else np.isfinite(seconds)
+    for row in np.flatnonzero(~is_known).tolist():
+        if not is_missing(cells[row]):
+            raise column.error(row, "is not a date or time: correct it, or add --time-column none")
+    if is_dated.any():
+        order = _settle_order(column, days, np.flatnonzero(is_dated))
+        seconds = np.nan_to_num(seconds) + DAY * days[:, list(ORDERS).index(order)]
+    is_local = is_known & np.isnan(zones)
+    if is_local.any() and np.nan_to_num(zones).any():
+        problem = "has no known time zone, and the column mixes zones: write offsets such as +01:00"
+        raise column.error(int(is_local.argmax()), problem)
+    return seconds - 3600 * np.nan_to_num(zones), not is_local.any()
+
+
+def _settle_order(column: Column, days: np.ndarray, rows: np.ndarray) -> str:
+    """The order of day, month and year, from the `days` that the dated `rows` mean in each order."""
+    given = column.table.settings.date_order
+    readings = {order: days[rows, n] for n, order in enumerate(ORDERS) if given in (None, order)}
+    orders = [order for order in readings if np.isfinite(readings[order]).all()]
+    if not orders:
+        fails_at = {order: np.isnan(reading).argmax() for order, reading in readings.items()}
+        order, source = max(fails_at, key=fails_at.__getitem__), "--date-order" if given else "the rows above"
+        problem = f"is not a date with the {ORDERS[order]}, as by {source}: correct it"
+        raise column.error(rows[fails_at[order]], problem)
+    steps = np.diff([readings[order] for order in orders])
+    if (steps == steps[0]).all():
+        return orders[0]
+    # Read in the wrong order, successive days lie a month or a year apart.
+    likely = [order for order, own in zip(orders, steps) if 2 * np.sum(abs(own) == 1) > np.count_nonzero(own)]
+    row = rows[np.ptp([readings[order] for order in orders], axis=0).nonzero()[0][0]]
+    if not likely and re.match(r"\d+\.\d+\.\d{4}", column.cells([row])[0]):  # dots put the day first
+        likely = ["dmy"]
+    if len(likely) != 1:
+        choices = " or ".join(f"--date-order {order} ({ORDERS[order]})" for order in orders)
+        raise column.error(row, f"can be read in several ways, and no other row settles it: add {choices}")
+    column.table.notes.append(f"dates read with the {ORDERS[likely[0]]} (--date-order changes that)")
+    return likely[0]
 
 
 def _across_midnight(seconds: np.ndarray) -> np.ndarray:
