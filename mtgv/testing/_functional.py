@@ -37,10 +37,11 @@ def residuals(
 
 def regulariser(
     geometry: Geometry, model: Model, fields: Sequence[Vector], alpha1: float = ALPHA1, alpha0: float = ALPHA0
-) -> float:
-    """The sum of the model's terms."""
+) -> np.ndarray:
+    """The sum of the model's terms, for each member of the batch."""
     squares = np.sum(residuals(geometry, model, fields, alpha1, alpha0) ** 2, axis=1)
-    return float(sum(np.sqrt(squares[group].sum(axis=0)).sum() for group in model.groups))
+    lengths = [np.sqrt(squares[group].sum(axis=0)) for group in model.groups]
+    return np.sum(lengths, axis=(0, *range(-model.ndim, 0)))
 
 
 # Flat space, written without the terms. Arrays are (coordinates, *grid), and NaN marks what does not exist.

@@ -11,7 +11,7 @@ from .._models import Model
 from ..simd import Vector
 from ._functional import ALPHA0, ALPHA1, forward, pointwise_sum, regulariser, vector_baseline, vector_tgv
 from ._geometry_checks import EXACT, expect, expect_gradients, nudges
-from ._strategies import SPREAD, Sampler, Shape, stacked
+from ._strategies import SPREAD, Sampler, Shape, batched, stacked
 
 _LONGEST = {1: 7, 2: 4, 3: 3}  # the side of an example, by its number of axes
 SUMMED = 10 * EXACT  # the tolerance of a sum over a grid
@@ -33,7 +33,7 @@ def _successors(u: Vector, model: Model) -> list[Vector]:
 
 def _at_successors(
     sampler: Sampler, model: Model, u: Vector, alpha1: float = ALPHA1, alpha0: float = ALPHA0
-) -> float:
+) -> np.ndarray:
     """The regulariser with each end point at the next sample: the only place where TGV can be 0."""
     return regulariser(sampler.geometry, model, [u, *_successors(u, model)], alpha1, alpha0)
 
@@ -78,10 +78,6 @@ def geodesics_are_free(sampler: Sampler, model: Model) -> None:
     expect("no cost for geodesic data", found, 0, SUMMED)
 
 
-def _expect_cost(claim: str, found: float, least: float) -> None:
-    expect(f"{claim} to cost at least {least:.3g}", np.minimum(found - least, 0), 0, SUMMED)
-
-
 def others_cost(sampler: Sampler, model: Model) -> None:
     """The converse of M-P4, for any bend and for a twist whose rows and columns are all geodesic."""
     model, geometry, shape = _any_norm(sampler, model), sampler.geometry, draw_grid(sampler, model)
@@ -93,13 +89,18 @@ def others_cost(sampler: Sampler, model: Model) -> None:
             Vector(np.take(stacked(u), range(k, shape[axis] - 2 + k), 1 + axis)) for k in range(3)
         )
         bends.append((geometry.log(middle, left) + geometry.log(middle, right)).norm().max())
-    _expect_cost("a bend", _at_successors(sampler, model, u), ALPHA0 * max(bends) / 2)
 
+    cases = [("a bend", u, max(bends))]
     basis, position = sampler.flat_basis(centre), np.indices(shape)
     for a, b in combinations(range(model.ndim), 2):
         twist = sampler.flat_positions(basis, (), 0.03)
-        u = sampler.place_flat("twist", centre, basis, np.multiply.outer(twist, position[a] * position[b]))
-        _expect_cost("a twist", _at_successors(sampler, model, u), ALPHA0 * float(np.linalg.norm(twist)) / 2)
+        positions = np.multiply.outer(twist, position[a] * position[b])
+        twisted = sampler.place_flat(f"twist of the axes {a} and {b}", centre, basis, positions)
+        cases.append(("a twist", twisted, np.linalg.norm(twist)))
+    claims, grids, sizes = zip(*cases)
+    for claim, cost, size in zip(claims, _at_successors(sampler, model, batched(grids)), sizes):
+        least = ALPHA0 * size / 2
+        expect(f"{claim} to cost at least {least:.3g}", np.minimum(cost - least, 0), 0, SUMMED)
 
 
 def gradients(sampler: Sampler, model: Model) -> None:

@@ -16,6 +16,7 @@ from tqdm.auto import tqdm
 from .._models import MODELS, Model
 from .._problem.options import one_of, whole_number
 from ..manifolds import Geometry, Manifold, names
+from . import _default_checks as default
 from . import _geometry_checks as primitives
 from . import _model_checks as terms
 from . import _solver_checks as solver
@@ -29,12 +30,13 @@ _TGV = ("tgv", "tgv-pt")
 
 @dataclass(frozen=True)
 class _Check:
-    """`models` is empty for a check of the geometry alone."""
+    """`models` is empty for a check of the geometry alone. A check draws one example per `cost` of depth."""
 
     run: Callable[..., None]
     models: tuple[str, ...] = ()
     solves: bool = False
     needs_symmetry: bool = False
+    cost: int = 1
 
 
 _CHECKS = {
@@ -56,8 +58,13 @@ _CHECKS = {
     "energy": _Check(solver.energy, tuple(MODELS), solves=True),
     "descent": _Check(solver.descent, tuple(MODELS), solves=True),
     "stationarity": _Check(solver.stationarity, tuple(MODELS), solves=True),
+    "weights": _Check(solver.weights, tuple(MODELS), solves=True, cost=5),
     "unchanged": _Check(solver.unchanged, tuple(MODELS), solves=True),
     "isometry": _Check(solver.isometry, tuple(MODELS), solves=True, needs_symmetry=True),
+    "default-unchanged": _Check(default.unchanged, ("tgv",), solves=True, cost=10),
+    "default-gain": _Check(default.gain, ("tgv",), solves=True, cost=10),
+    "default-isometry": _Check(default.isometry, ("tgv",), solves=True, needs_symmetry=True, cost=10),
+    "default-workers": _Check(default.workers, ("tgv",), solves=True, cost=20),
 }
 CHECKS = tuple(_CHECKS)
 """The names of all checks."""
@@ -88,7 +95,7 @@ def _counterexample(check: _Check, space: Space, model: Model | None, depth: int
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
-        max_examples=depth + 1,  # the first one is all zeros
+        max_examples=depth // check.cost + 1,  # the first one is all zeros
         deadline=None,
         database=None,
         derandomize=False,
@@ -109,7 +116,7 @@ def _counterexample(check: _Check, space: Space, model: Model | None, depth: int
             found.append((error, sampler.shown))
             failed = True
         # Give up only after the example's draws: Hypothesis calls a test flaky if it stops before them.
-        if found and next(attempts) > _SHRINKS[check.solves]:
+        if found and next(attempts) > _SHRINKS[check.solves] // check.cost:
             raise _SmallEnough
         if failed:
             raise AssertionError

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from hypothesis import strategies as st
 
 from .._models import Model
 from .._problem.front import solve
@@ -14,22 +13,26 @@ from ._functional import regulariser
 from ._geometry_checks import expect
 from ._model_checks import STEP, SUMMED, draw_grid
 from ._stationarity import possible_descent
-from ._strategies import SPREAD, Sampler
+from ._strategies import SPREAD, Sampler, batched
 
 _LONG_RUN = 3000  # iterations
-# Shares of the energy: ten times the default tol of images, and what a weight that is 5% off would leave.
+# Shares of the energy: ten times the default tol of images, and far above what a long run leaves.
 _DEFAULT_EXCESS, _LONG_RUN_EXCESS = 1e-2, 1e-5
+_STRENGTH = SPREAD / 10  # r, in the unit of the examples
+# A bend and a jump. TGV pays for a bend by alpha0 if that is below alpha1, and for a jump by alpha1 if that
+# is below 2 alpha0. So at this s, which makes alpha1 = 1.5 alpha0, the minimiser depends on both.
+_PROFILE, _BALANCE = SPREAD * np.array([1.0, 0.0, 1.0, 2.0, 0.0, 1.0]), 0.6
 
 
-def _solve(sampler: Sampler, model: Model, u: Vector, **effort: Any) -> tuple[Solution, list[Vector]]:
+def _solve(sampler: Sampler, model: Model, u: Vector, **options: Any) -> tuple[Solution, list[Vector]]:
     """With a number for r, the objective is the paper's."""
-    space, r = sampler.space, SPREAD * sampler.space.unit / 10
-    solution = solve(space.encode(u), space.manifold, r=r, model=model.name, workers=1, **effort)
+    space, r = sampler.space, _STRENGTH * sampler.space.unit
+    solution = solve(space.encode(u), space.manifold, r=r, model=model.name, workers=1, **options)
     return solution, [space.decode(field) for field in (solution.u, *solution.y)]
 
 
-def _objective(geometry: Geometry, model: Model, data: Vector, fields: list[Vector], run: Solution) -> float:
-    misfit = np.sum(geometry.distance(fields[0], data) ** 2) / 2
+def _objective(geometry: Geometry, model: Model, data: Vector, fields: list[Vector], run: Solution) -> Any:
+    misfit = np.sum(geometry.distance(fields[0], data) ** 2, axis=tuple(range(-model.ndim, 0))) / 2
     return misfit + regulariser(geometry, model, fields, run.alpha1, run.alpha0)
 
 
@@ -46,17 +49,34 @@ def descent(sampler: Sampler, model: Model) -> None:
     geometry, centre = sampler.geometry, sampler.centre()
     data = sampler.place("data", centre, sampler.coordinates(draw_grid(sampler, model), SPREAD))
     solution, fields = _solve(sampler, model, data)
-    shrunk = (geometry.exp(data, geometry.log(data, centre) * share) for share in (0, 1 / 16, 1 / 4, 1))
-    rival = min(_objective(geometry, model, data, [u] * model.fields, solution) for u in shrunk)
-    excess = np.maximum(_objective(geometry, model, data, fields, solution) - rival, 0)
+    shrunk = [geometry.exp(data, geometry.log(data, centre) * share) for share in (0, 1 / 16, 1 / 4, 1)]
+    own, *rivals = _objective(geometry, model, data, [batched([x, *shrunk]) for x in fields], solution)
+    excess = np.maximum(own - (rival := min(rivals)), 0)
     expect("less energy than the data have, also when shrunk", excess, 0, _DEFAULT_EXCESS * rival + SUMMED)
 
 
 def stationarity(sampler: Sampler, model: Model) -> None:
     """After a long run, no step lowers the energy."""
-    geometry = sampler.geometry
     data = sampler.place("data", sampler.centre(), sampler.coordinates(draw_grid(sampler, model), SPREAD))
-    solution, fields = _solve(sampler, model, data, tol=0, max_iter=_LONG_RUN)
+    _expect_stationary(sampler, model, data, *_solve(sampler, model, data, tol=0, max_iter=_LONG_RUN))
+
+
+def weights(sampler: Sampler, model: Model) -> None:
+    """Stationarity where the minimiser depends on each alpha. On noise, one order of TGV is often 0."""
+    shape, r = (len(_PROFILE), 2, 2)[: model.ndim], _STRENGTH * sampler.space.unit
+    positions = _PROFILE[np.indices(shape)[0]] + sampler.numbers(shape) * (SPREAD / 10)
+    data = sampler.along_geodesic("data", sampler.centre(), positions)
+    lone = {"tv": (r, 0.0), "tv2": (0.0, r)}.get(model.name)
+    solution, fields = _solve(sampler, model, data, s=None if lone else _BALANCE, tol=0, max_iter=_LONG_RUN)
+    wanted = lone or (r * _BALANCE / (1 - _BALANCE), r)
+    expect("the alphas that r and s stand for", (solution.alpha1, solution.alpha0), wanted)
+    _expect_stationary(sampler, model, data, solution, fields)
+
+
+def _expect_stationary(
+    sampler: Sampler, model: Model, data: Vector, solution: Solution, fields: list[Vector]
+) -> None:
+    geometry = sampler.geometry
     allowed = _LONG_RUN_EXCESS * _objective(geometry, model, data, fields, solution) + SUMMED
     fall = possible_descent(geometry, model, data, fields, (solution.alpha1, solution.alpha0), allowed)
     expect("a stationary point, from which no step lowers the energy", fall, 0, allowed)
@@ -71,20 +91,13 @@ def unchanged(sampler: Sampler, model: Model) -> None:
 
 
 def isometry(sampler: Sampler, model: Model) -> None:
-    """Reflection at a point is an isometry of a symmetric space, and two of them make a translation."""
     geometry, centre = sampler.geometry, sampler.centre()
     data = sampler.near("data", centre, draw_grid(sampler, model))
-    mirrors = [sampler.near(f"mirror {k}", centre) for k in range(sampler.draw(st.integers(1, 2)))]
-
-    def moved(points: Vector) -> Vector:
-        for mirror in mirrors:
-            points = geometry.exp(mirror, -geometry.log(mirror, points))
-        return points
-
+    moved = sampler.isometry(centre)
     (_, fields), (_, of_moved) = (
         _solve(sampler, model, u, tol=0, max_iter=_LONG_RUN) for u in (data, moved(data))
     )
-    before, mirrored = (regulariser(geometry, model, x) for x in (fields, list(map(moved, fields))))
+    before, mirrored = regulariser(geometry, model, [batched([x, moved(x)]) for x in fields])
     expect("the same regulariser after an isometry", mirrored, before, SUMMED)
     # The solver's path may depend on the coordinates, so the runs agree only as far as they have converged.
     error = geometry.distance(moved(fields[0]), of_moved[0])

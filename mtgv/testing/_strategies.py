@@ -26,6 +26,11 @@ def stacked(vector: Iterable[Any]) -> np.ndarray:
     return np.array(np.broadcast_arrays(*vector), np.float64)
 
 
+def batched(grids: Iterable[Vector]) -> Vector:
+    """Several grids of points as a batch, which takes hardly longer to evaluate than one of them."""
+    return Vector(np.stack([stacked(points) for points in grids], 1))
+
+
 def _origin(manifold: Manifold, point_shape: Shape) -> Vector:
     """The coordinates of some point."""
     geometry = manifold.geometry(point_shape)
@@ -126,6 +131,23 @@ class Sampler:
 
     def place_flat(self, name: str, centre: Vector, basis: np.ndarray, positions: np.ndarray) -> Vector:
         return self.place(name, centre, Vector(np.tensordot(basis, positions, 1)))
+
+    def along_geodesic(self, name: str, centre: Vector, positions: np.ndarray) -> Vector:
+        """The points at these distances from `centre` on one geodesic."""
+        direction = self.flat_basis(centre).sum(axis=1, keepdims=True)
+        direction *= self.space.unit / np.linalg.norm(direction)
+        return self.place_flat(name, centre, direction, positions[None])
+
+    def isometry(self, centre: Vector) -> Callable[[Vector], Vector]:
+        """Reflection at a point is an isometry of a symmetric space, and two of them make a translation."""
+        mirrors = [self.near(f"mirror {k}", centre) for k in range(self.draw(st.integers(1, 2)))]
+
+        def moved(points: Vector) -> Vector:
+            for mirror in mirrors:
+                points = self.geometry.exp(mirror, -self.geometry.log(mirror, points))
+            return points
+
+        return moved
 
     def geodesic(self, shape: Shape, step: float) -> Vector:
         """Points that move through a flat subspace at a constant speed of at most `step` along each axis."""

@@ -14,6 +14,7 @@ import mtgv
 from mtgv import testing
 from mtgv._cli import main
 from mtgv._models import MODELS
+from mtgv._solvers import SOLVERS
 from tests.support.reference import Objective
 from tests.support.spaces import SPACES, Flat
 
@@ -23,7 +24,7 @@ PAGE = Path(__file__).parents[2] / "docs/adding-a-manifold.md"
 BLOCKS = re.findall(
     r"```python\n(.*?)```", PAGE.read_text("utf-8").partition("## A new geometry")[2], re.DOTALL
 )
-SOLVING = ["energy", "descent", "stationarity", "unchanged", "isometry"]
+SOLVING = ["energy", "descent", "stationarity", "weights", "unchanged", "isometry"]
 
 
 @pytest.mark.parametrize("name", SPACES)
@@ -39,7 +40,7 @@ def test_geometries_axioms_and_gradients(name):
 @pytest.mark.parametrize("name", ["circle", "sphere", "axis", "rotation", "spd", "euclidean"])
 def test_the_solver(name):
     report = testing.validate(name, models="tgv", checks=SOLVING, solver_ndims=(1, 2, 3), depth=2)
-    assert [verdict.status for verdict in report.verdicts] == ["passed"] * 15, report
+    assert [verdict.status for verdict in report.verdicts] == ["passed"] * 18, report
 
 
 @pytest.mark.parametrize(
@@ -196,12 +197,50 @@ def test_a_wrong_model_fails(spoil, caught_by, monkeypatch):
         testing.check(caught_by, "sphere")
 
 
+@pytest.mark.parametrize("name", [*mtgv.manifolds.names(), "circle,sphere"])
+@pytest.mark.parametrize("alpha", ["alpha1", "alpha0"])
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_a_solver_with_an_alpha_that_is_a_tenth_off_fails(name, alpha, factor, monkeypatch):
+    right = SOLVERS["primal-dual"]
+
+    def wrong(problem, *arguments):
+        return right(replace(problem, **{alpha: getattr(problem, alpha) * factor}), *arguments)
+
+    monkeypatch.setitem(testing._runner._SHRINKS, True, -1)
+    monkeypatch.setitem(SOLVERS, "primal-dual", wrong)
+    with pytest.raises(AssertionError, match="expected a stationary point"):
+        testing.check("weights", name, ndim=1 if name == "pose" else 2, depth=1)
+
+
+@pytest.mark.parametrize(("name", "ndim"), [("axis", 2), ("rotation", 2), ("spd", 1), ("euclidean", 3)])
+def test_the_default(name, ndim):
+    checks = [check for check in testing.CHECKS if check.startswith("default")]
+    report = testing.validate(name, models="tgv", checks=checks, solver_ndims=ndim, depth=1)
+    assert [verdict.status for verdict in report.verdicts] == ["passed"] * 4, report
+
+
+@pytest.mark.parametrize(
+    ("spoil", "caught_by"),
+    [
+        (lambda data, workers: mtgv.denoise(data, "circle", model="tv", r=0.01), "default-unchanged"),
+        (lambda data, workers: mtgv.denoise(data, "circle", strength=0.01), "default-gain"),
+        (lambda data, workers: mtgv.denoise(data, "circle") + 0.002, "default-isometry"),
+        (lambda data, workers: data + 1e-14 * workers, "default-workers"),
+    ],
+)
+def test_a_wrong_default_fails(spoil, caught_by, monkeypatch):
+    monkeypatch.setitem(testing._runner._SHRINKS, True, -1)
+    monkeypatch.setattr(testing._default_checks, "denoise", lambda data, _, workers: spoil(data, workers))
+    with pytest.raises(AssertionError, match=f"{caught_by} failed on circle, model tgv, images: expected"):
+        testing.check(caught_by, "circle", depth=1)
+
+
 def test_the_command_prints_a_table(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["validate", "circle", "S2", "--depth", "1", "--seed", "4", "--model", "tgv"]) == 0
     table = capsys.readouterr().out
     assert re.search(r"model tgv +axes +circle +sphere\n +M-P1 +1,2,3 +ok +ok\n", table)
-    assert table.endswith("64 passed (depth 1, seed 4)\n")
+    assert table.endswith("74 passed (depth 1, seed 4)\n")
     assert not list(tmp_path.iterdir())
 
 
