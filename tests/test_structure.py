@@ -23,9 +23,7 @@ LAYERS = [
 # DataArray.mtgv.plot() is a shortcut to the layer above, imported only when it is called.
 SHORTCUTS = {("_accessor", "plot")}
 MODULES = {
-    ("mtgv", *path.relative_to(PACKAGE).with_suffix("").parts)[
-        : -1 if path.stem == "__init__" else None
-    ]: path
+    (path.parent if path.stem == "__init__" else path.with_suffix("")).relative_to(PACKAGE.parent).parts: path
     for path in PACKAGE.rglob("*.py")
 }
 

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from .._labelled import transforms
+from .._labelled.codes import warn_of_codes
 from .._labelled.dataarray import Labelled
 from .._labelled.dimensions import OnStack
 from .._labelled.frames import Columns
@@ -88,6 +89,8 @@ def plain(data: Any, manifold: str | Manifold | None, options: dict[str, Any], o
             "'rotation', 'pose' or 'euclidean'"
         )
     space, options = look_up("circle" if manifold is None else manifold), dict(options)
+    if isinstance(data, np.ndarray) and data.ndim == 1:
+        warn_of_codes(data, space, options)
     if "start" in options:
         options["start"] = transforms.in_layout(options["start"], space)
     return data, space.with_scales(options.pop("scales")) if "scales" in options else space, options

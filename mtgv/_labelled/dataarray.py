@@ -21,6 +21,7 @@ from .._tiles.tally import Tally
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
 from . import metadata
+from .codes import warn_of_codes
 from .dimensions import Dimensions, OnStack, coupled_dims, grid_and_point, shape_along
 from .record import record, sources
 from .storage import FILLS, blockwise
@@ -69,6 +70,8 @@ class Labelled:
         self.placement: Placement | None = None
         if len(dims.coupled) == 1:
             (dim,) = dims.coupled
+            if timelines != {}:  # a table file has dealt with its codes
+                warn_of_codes(self.rows, self.manifold, self.options, dims.grid.index(dim))
             if timeline := timeline_along(array, dim) if timelines is None else timelines.get(dim):
                 self._place(timeline)
 

@@ -72,7 +72,7 @@ def _read_text(path: Path, *, max_bytes: int = 16 * 2**20) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")  # digits are the same in all code pages
-    typography = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u201d[]")
+    typography = str.maketrans("\u2212\u2013", "--", "\ufeff\u200b\x1a\"'\u201c\u201d[]`")
     return unicodedata.normalize("NFKC", text).translate(typography)
 
 

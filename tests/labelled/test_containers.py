@@ -1,5 +1,7 @@
 """pandas, xarray and SciPy objects come back as what they were, and signals are solved on their times."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,34 @@ def test_absent_rows_are_gaps(complete, wind):
     expected = np.delete(mtgv.denoise(holed, DEGREES, r=0.2, tol=1e-9), ABSENT)
     assert mtgv.distance(mtgv.denoise(wind, DEGREES, r=0.2, tol=1e-9), expected, DEGREES).max() < 1e-4
     assert mtgv.distance(mtgv.denoise(wind.to_numpy(), DEGREES, r=0.2), expected, DEGREES).max() > 0.02
+
+
+@pytest.mark.parametrize("contain", [pd.Series, pd.DataFrame, xr.DataArray])
+def test_a_mask_leaves_a_short_gap_bridged_and_holds_beside_a_long_one(complete, wind, contain):
+    def solved(data, **options):
+        return np.ravel(mtgv.denoise(data, DEGREES, r=0.2, tol=1e-9, **options))
+
+    keep = np.arange(len(wind)) != 80
+    result = solved(contain(wind.where(keep, 180).tz_convert(None)), mask=keep)
+    holed = complete.mask(np.isin(np.arange(130), ABSENT)).to_numpy()
+    expected = np.r_[
+        np.delete(solved(holed[:60]), ABSENT[:3]), solved(holed[90:113]), 180, solved(holed[114:])
+    ]
+    assert mtgv.distance(result, expected, DEGREES).max() < 1e-4
+    assert mtgv.distance(result[:20], solved(holed[:20]), DEGREES).max() > 1e-3
+
+
+@pytest.mark.parametrize("contain", [pd.Series, pd.DataFrame, xr.DataArray, np.asarray])
+@pytest.mark.parametrize(("code", "angle"), [(511, 151), (-1, 359)])
+def test_a_code_among_degrees_is_warned_of(complete, contain, code, angle):
+    is_code = np.isin(np.arange(130), (50, 51, 52))
+    headings = contain(complete.round().mask(is_code, code).tz_convert(None))
+    with pytest.warns(UserWarning, match=f"{code} is taken for the angle {angle} in 3 .* nodata={code}"):
+        mtgv.denoise(headings, DEGREES, r=0.2)
+    with warnings.catch_warnings(action="error"):
+        for remedy in ({"nodata": code}, {"mask": ~is_code}):
+            assert (np.ravel(mtgv.denoise(headings, DEGREES, r=0.2, **remedy))[is_code] == code).all()
+        mtgv.denoise(contain(pd.Series(np.arange(300.0, 600, 10))), DEGREES, r=0.2)  # merely unwrapped
 
 
 def seconds(wind):

@@ -37,10 +37,9 @@ _ADDRESS = re.compile(rb"""\sr=["']([A-Z]*)(\d+)["']""")
 _FORMULA = re.compile(rb"<(\w+:)?f[\s/>]")
 
 
-def is_workbook(path: Path) -> bool:
-    with path.open("rb") as file:
-        if file.read(4) == b"PK\x03\x04" and path.suffix.lower() in (".xlsx", ".xlsm"):
-            return True  # even if it is damaged, as reading it will say
+def is_workbook(path: Path, signature: bytes) -> bool:
+    if signature == b"PK\x03\x04" and path.suffix.lower() in (".xlsx", ".xlsm"):
+        return True  # even if it is damaged, as reading it will say
     with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         return "xl/workbook.xml" in archive.namelist()
     return False

@@ -143,7 +143,7 @@ def _content_kind(path: Location, head: bytes) -> str | None:
         raise ValueError(f"{path} is NIfTI, of another format than its name says: let it end in {suffix}")
     if not kind and (foreign := signatures.foreign_format(path.name, head)):
         kind, way = foreign
-        raise ValueError(f"{path} is {kind}, which mtgv does not read: convert it to NIfTI {way}")
+        raise ValueError(f"{path} is {kind}, which mtgv does not read: convert it {way}")
     return kind
 
 

@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._extras import require
+from . import parquet_points
 from .document import reading
 from .table.cells import Kind
 from .table.settings import Settings
 from .table.table import Change, Column, Rows, Table
 from .table.text import MAX_BYTES, MAX_LINES, plain, too_large
-
-
-def is_parquet(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
 
 
 class ParquetTable(Table):
@@ -33,6 +29,8 @@ class ParquetTable(Table):
         with reading(path, "a Parquet file"):
             self._data = self._read(path)
         super().__init__(path, settings, self._data.column_names)
+        self._width = len(self.columns)  # the file's own; components follow them
+        self._components: dict[Column, list[Column]] = {}
         for column, field in zip(self.columns, self._data.schema):
             facts = field.metadata or {}
             column.unit = facts.get(b"units", facts.get(b"unit", b"")).decode(errors="replace")
@@ -43,6 +41,15 @@ class ParquetTable(Table):
 
     def __len__(self) -> int:
         return self._data.num_rows
+
+    def components(self, column: Column) -> list[Column]:
+        parts = parquet_points.components(column.name, self._data[column.index].combine_chunks())
+        if parts[0][0] == column.name:
+            return [column]
+        for name, array in parts:
+            self._data = self._data.append_column(name, array)
+            self.columns.append(Column(self, len(self.columns), name, column.unit))
+        return self._components.setdefault(column, self.columns[-len(parts) :])
 
     def cells(self, index: int, rows: Rows = None) -> list[str]:
         array, types = self._data.column(index), self._arrow.types
@@ -75,9 +82,12 @@ class ParquetTable(Table):
         return any(is_of_kind(own) for is_of_kind in kinds)
 
     def write(self, path: Path, changes: dict[int, Change]) -> None:
-        data, stored, group = self._data, self._stored, self._stored.row_group(0)
-        for index, change in changes.items():
-            array = self._renewed(index, change)
+        data, stored, group = self._data.select(range(self._width)), self._stored, self._stored.row_group(0)
+        arrays = {index: self._renewed(index, change) for index, change in changes.items()}
+        for whole, own in self._components.items():
+            parts = (arrays.pop(part.index, self._data[part.index]).combine_chunks() for part in own)
+            arrays[whole.index] = parquet_points.joined(whole.name, data[whole.index].combine_chunks(), parts)
+        for index, array in arrays.items():
             data = data.set_column(index, data.field(index).with_type(array.type), array)
             if array.type != self._data.field(index).type:
                 self.notes.append(f"{self.columns[index]}: stored as {array.type}, which can hold the result")
@@ -99,7 +109,7 @@ class ParquetTable(Table):
         # Nanoseconds show the last digits of INT96, and microseconds its centuries.
         for unit in ("ns", "us")[: 1 + how["use_deprecated_int96_timestamps"]]:
             old, new = (self._read(each, unit) for each in (self.path, path))
-            lost = [n for n in range(old.num_columns) if n not in changes and not _is_same(old[n], new[n])]
+            lost = [n for n in range(old.num_columns) if n not in arrays and not _is_same(old[n], new[n])]
             self.notes += [f"OUT could not keep the column {old.field(n).name} exactly" for n in lost]
 
     def _read(self, path: Path, unit: str | None = None) -> Any:

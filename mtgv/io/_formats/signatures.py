@@ -17,19 +17,16 @@ _STARTS = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "parquet": (b"PAR1",),
 }
+_MRCONVERT = "'mrconvert FILE scan.nii.gz', and '-export_grad_fsl scan.bvec scan.bval' for a diffusion scan"
 # Formats that mtgv does not read: suffixes, signature, what the file is, and how to convert it.
 _FOREIGN = (
-    (
-        (".mif", ".mif.gz", ".mih"),
-        rb"mrtrix image",
-        "an MRtrix image",
-        "with 'mrconvert FILE scan.nii.gz', and '-export_grad_fsl scan.bvec scan.bval' for a diffusion scan",
-    ),
-    ((".nrrd", ".nhdr"), rb"NRRD000", "a NRRD image", "with 'dcm2niix FILE' or 3D Slicer"),
-    ((".mgz", ".mgh"), None, "a FreeSurfer image", "with 'mri_convert FILE scan.nii.gz'"),
-    ((".mha", ".mhd"), rb"ObjectType = Image", "a MetaImage", "with 3D Slicer or ITK-SNAP"),
-    ((".dcm", ".ima"), rb".{128}DICM", "a DICOM image", "with 'dcm2niix FOLDER'"),
-    ((), rb"# === DATA DESCRIPTION FILE", "a Philips PAR/REC image", "with 'dcm2niix FOLDER'"),
+    ((".mif", ".mif.gz", ".mih"), rb"mrtrix image", "an MRtrix image", f"to NIfTI with {_MRCONVERT}"),
+    ((".nrrd", ".nhdr"), rb"NRRD000", "a NRRD image", "to NIfTI with 'dcm2niix FILE' or 3D Slicer"),
+    ((".mgz", ".mgh"), None, "a FreeSurfer image", "to NIfTI with 'mri_convert FILE scan.nii.gz'"),
+    ((".mha", ".mhd"), rb"ObjectType = Image", "a MetaImage", "to NIfTI with 3D Slicer or ITK-SNAP"),
+    ((".dcm", ".ima"), rb".{128}DICM", "a DICOM image", "to NIfTI with 'dcm2niix FOLDER'"),
+    ((), rb"# === DATA DESCRIPTION FILE", "a Philips PAR/REC image", "to NIfTI with 'dcm2niix FOLDER'"),
+    ((".bvh",), rb"\W*HIERARCHY\s+ROOT\s", "a BVH skeleton", "to an array, as docs/rotations.md shows"),
 )
 
 
@@ -62,7 +59,7 @@ def is_text_with_numbers(head: bytes) -> bool:
 
 
 def foreign_format(name: str, head: bytes = b"") -> tuple[str, str] | None:
-    """What a file of medical images is, if mtgv does not read it, and how to convert it to NIfTI."""
+    """What a file is, if it is of a known format that mtgv does not read, and how to convert it."""
     for suffixes, signature, title, conversion in _FOREIGN:
         is_signed = signature and re.match(signature, _gunzipped(head), re.DOTALL)
         if is_signed or name.lower().endswith(suffixes):

@@ -42,7 +42,7 @@ _ASKED = (
     *("adapt", "tune", "strength", "loss", "sharpen", "refine", "noise", "nodata"),
 )
 _GENERAL_ADVICE = (
-    "give --manifold: circle for radians, circle:degrees, sphere or axis for directions, "
+    "give --manifold: circle for radians, circle:degrees or circle:-180..180, sphere or axis for directions, "
     "spd for tensors, rotation, pose, or euclidean for plain numbers"
 )
 

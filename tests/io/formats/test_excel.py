@@ -123,3 +123,20 @@ def test_mistakes_are_named(tmp_path, monkeypatch):
     assert "limit for a table" in refusal(source, target)
     source.write_bytes(source.read_bytes()[:2000])
     assert "truncated" in refusal(source, target)
+
+
+def test_merged_cells_above_the_names_are_part_of_them(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Time", "80 m", None, "60 m", None])
+    book.active.append([None, "Speed", "Dir (°)", "Speed", "Dir (°)"])
+    for time, angle in zip(TIMES, ANGLES.tolist()):
+        book.active.append([time, 5, 100, 4, angle])
+    for cells in ("A1:A2", "B1:C1", "D1:E1"):
+        book.active.merge_cells(cells)
+    source, target = tmp_path / "in.xlsx", tmp_path / "out.xlsx"
+    book.save(source)
+    assert "'80 m Dir (°)' or '60 m Dir (°)'" in refusal(source, target, "--var", "Dir (°)")
+    denoise_file(source, target, var="60 m Dir (°)", **FIXED)
+    before, after = (pd.read_excel(path, header=[0, 1]) for path in (source, target))
+    pd.testing.assert_frame_equal(after.iloc[:, :4], before.iloc[:, :4])
+    assert_same_angles(after["60 m", "Dir (°)"], mtgv.denoise(ANGLES, "circle:degrees", **FIXED), 1e-3, 360)

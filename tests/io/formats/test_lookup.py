@@ -61,6 +61,8 @@ def test_a_dat_file_is_a_table_if_it_is_mostly_text(tmp_path):
         ("a.nrrd", b"NRRD0004\ntype: float\n", ("NRRD", "NIfTI")),
         ("a.nii", b"NRRD0004\ntype: float\n", ("NRRD", "NIfTI")),
         ("IM_0001", bytes(128) + b"DICM" + bytes(9), ("DICOM", "dcm2niix")),
+        ("walk.BVH", b"0.1 0.2 0.3\n0.1 0.2 0.4\n", ("BVH", "docs/rotations.md")),
+        ("walk.txt", b"HIERARCHY\r\nROOT Hips\r\n{\r\n OFFSET 0 0 0\r\n", ("BVH", "docs/rotations.md")),
         ("a.what", b"Dear reader", ("The formats are", ".tif")),
     ],
 )

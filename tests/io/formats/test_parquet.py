@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.transform import Rotation
 
 import mtgv
 from mtgv.io import denoise_file, read
@@ -85,7 +86,9 @@ def test_integers_become_floats_where_rounding_would_undo_the_result(tmp_path):
 
 def test_mistakes_are_named(tmp_path, monkeypatch):
     source, target = tmp_path / "in.parquet", tmp_path / "out.parquet"
-    pd.DataFrame({"a": [[1.0]] * 3, "b": 1.0}).to_parquet(source)
+    pd.DataFrame({"a": b"\xff", "b": 1.0, "c": [[1.0], [1.0, 2.0], []]}).to_parquet(source)
+    assert "lists of 1 to 2 values" in refusal(source, target, "--var", "c", "--manifold", "euclidean")
+    assert "twice" in refusal(source, target, "--var", "c,c", "--manifold", "euclidean")
     assert "row 1, column a" in refusal(source, target, "--var", "a", "--manifold", "euclidean")
     assert "let OUT end in .parquet" in refusal(source, tmp_path / "out.csv", "--manifold", "euclidean")
     monkeypatch.setattr("mtgv.io._formats.parquet.MAX_LINES", 2)
@@ -118,3 +121,49 @@ def test_int96_times_and_the_codec_of_an_old_list_are_kept(tmp_path):
     assert pq.read_table(target, coerce_int96_timestamp_unit="us")["until"].to_pylist() == far.to_pylist()
     assert pq.read_table(target)["fine"].combine_chunks() == fine
     assert pq.read_metadata(target).row_group(0).column(3).compression == "SNAPPY"
+
+
+TURNS = Rotation.from_rotvec(np.random.default_rng(0).normal([0.2, 0.1, 0.5], 0.05, (20, 3)))
+XYZW = pa.struct([(part, pa.float64()) for part in "xyzw"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "manifold"),
+    [
+        (pa.list_(pa.float64()), "rotation:xyzw"),
+        (pa.large_list(pa.float32()), "rotation:xyzw"),
+        (pa.list_(pa.float64(), 4), "rotation:xyzw"),
+        (XYZW, None),
+        (pa.list_(pa.list_(pa.float64())), "rotation"),
+    ],
+    ids=str,
+)
+def test_a_cell_may_hold_a_whole_point(tmp_path, kind, manifold):
+    points = TURNS.as_matrix() if manifold == "rotation" else TURNS.as_quat()
+    rows = [dict(zip("xyzw", point)) if kind == XYZW else point for point in points.tolist()]
+    table = pa.table({"time": np.arange(20.0), "turn": pa.array(rows, kind), "bins": [[1, 2]] * 20})
+    report = run(tmp_path, table, manifold, var="turn")
+    before, after = pq.read_table(tmp_path / "in.parquet"), pq.read_table(report.target)
+    assert after.schema.equals(before.schema, check_metadata=True)
+    assert after.drop_columns("turn") == before.drop_columns("turn")
+    written = [list(row.values()) if kind == XYZW else row for row in after["turn"].to_pylist()]
+    assert_allclose(written, mtgv.denoise(points, manifold or "rotation:xyzw", **FIXED), atol=1e-6)
+    assert "could not keep" not in str(report)
+
+
+@pytest.mark.parametrize("inpaint", [False, True])
+def test_null_and_empty_lists_hold_no_data(tmp_path, inpaint):
+    points, rows = TURNS.as_quat(), TURNS.as_quat().tolist()
+    points[[3, 9]], rows[3], rows[9] = np.nan, None, []
+    report = run(tmp_path, pa.table({"quat": rows}), "rotation:xyzw", var="quat", inpaint=inpaint)
+    written = pq.read_table(report.target)["quat"].to_pylist()
+    assert inpaint or (written[3], written[9]) == (None, [])
+    expected = mtgv.denoise(points, "rotation:xyzw", inpaint=inpaint, **FIXED)
+    assert_allclose([row or [np.nan] * 4 for row in written], expected, atol=1e-9)
+
+
+def test_lists_of_counts_come_back_as_unit_vectors(tmp_path):
+    counts = np.rint(TURNS.apply([0, 0, 1000])).astype(int)
+    report = run(tmp_path, pd.DataFrame({"field": list(counts)}), "sphere", var="field")
+    written = np.stack(pd.read_parquet(report.target).field)
+    assert_allclose(written, mtgv.denoise(counts, "sphere", **FIXED), atol=1e-3)

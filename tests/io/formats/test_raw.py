@@ -1,5 +1,7 @@
 """Raw rasters are checked by NumPy's reading of their bytes, and by GDAL's of their headers."""
 
+import re
+
 import numpy as np
 import pytest
 import rasterio
@@ -167,6 +169,21 @@ def test_side_files_as_editors_save_them(tmp_path, encoding, newline):
         equal(mtgv.io.read(envi), FRINGES)
     else:
         assert "b.int.hdr starts with a byte-order mark" in refusal(envi, tmp_path / "out.int")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text", "encoding"),
+    [
+        (".rsc", "WIDTH 3\nFILE_LENGTH 2\n", "utf-8-sig"),
+        (".vrt", '<VRTDataset rasterXSize="3" rasterYSize="2"/>', "utf-16"),
+        (".par", "range_samples: 3\n", "ascii"),
+        (".xml", '<imageFile><property name="width"><value>3</value></property></imageFile>', "ascii"),
+    ],
+)
+def test_a_header_that_cannot_be_read_is_named(tmp_path, suffix, text, encoding):
+    np.ones(6, "c8").tofile(source := tmp_path / "a.int")
+    (tmp_path / f"a.int{suffix}").write_text(text, encoding)
+    assert re.search(rf"header a.int{suffix}|a.int{suffix} is damaged", refusal(source, tmp_path / "b.int"))
 
 
 def test_a_vrt_may_show_a_part_of_its_file(tmp_path):

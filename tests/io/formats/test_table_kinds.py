@@ -346,3 +346,22 @@ def test_a_spike_goes_and_leaves_no_trace(save, kind):
         target = denoise_file(source, source.with_name("out.txt"), overwrite=True, workers=1).target
         results.append(np.loadtxt(target, skiprows=header.count("\n")))
     assert_allclose(*results, atol=noise / 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "manifold"), [("tilt", None), ("tilt", "circle"), ("tilt (deg)", "circle")], ids=str
+)
+@pytest.mark.parametrize(("offset", "advice"), [(0, "circle:-180..180"), (20, "circle:degrees")])
+def test_errors_advise_the_range_that_the_angles_have(save, name, manifold, offset, advice):
+    angles = np.round(offset + 15 * np.sin(np.arange(COUNT) / 3), 2)
+    source = save(pd.DataFrame({name: np.where(IS_ODD, 999, angles)}))
+    with pytest.raises(ValueError, match=rf"--manifold {re.escape(advice)}(?!\w)"):
+        read(source, manifold)
+    report = denoise_file(source, source.with_name("out.csv"), advice, **FIXED | {"r": 1e-4})
+    assert_allclose(pd.read_csv(report.target)[name][~IS_ODD], angles[~IS_ODD], atol=0.5)
+
+
+def test_the_summary_says_when_signed_angles_lose_their_sign(save):
+    source = save(pd.DataFrame({"tilt": np.round(6 * np.sin(np.arange(COUNT) / 3), 2)}))
+    report = denoise_file(source, source.with_name("out.csv"), "circle:degrees", **FIXED)
+    assert "--manifold circle:-180..180 keeps the signs" in str(report)

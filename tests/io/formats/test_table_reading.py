@@ -236,7 +236,14 @@ def test_manifold_from_the_header(tmp_path, content, manifold):
 
 
 @pytest.mark.parametrize(
-    "comment", ["", "# timestamp tx ty tz qx qy qz qw\n", "# my run of the 3rd of May 2024\n"]
+    "comment",
+    [
+        "",
+        "# timestamp tx ty tz qx qy qz qw\n",
+        "# my run of the 3rd of May 2024\n",
+        "# poses of the left camera in world frame\n",
+        "# time of each pose as the rig saw\n# s m m m deg deg deg deg\n",
+    ],
 )
 @pytest.mark.parametrize("separator", " \t")
 def test_tum_trajectory(tmp_path, comment, separator):
@@ -247,6 +254,53 @@ def test_tum_trajectory(tmp_path, comment, separator):
     assert_array_equal(series[1:4], [[0.6, 0, 0, -0.8], [np.nan] * 4, [0.6, 0, 0, -0.8]])
     positions = load(tmp_path, content, "euclidean:vectors", "poses.txt", var="tx,ty,tz")
     assert_array_equal(positions[-1], [5, 2, 3])
+
+
+def test_a_comment_with_a_word_for_each_number_of_kitti_poses(tmp_path):
+    content = (
+        "# these are the poses of the left camera in the world frame\n" + "1 0 0 4 0 1 0 5 0 0 1 6\n" * 3
+    )
+    assert_array_equal(
+        load(tmp_path, content, "euclidean:vectors", "poses.txt", var="tx,ty,tz")[0], [4, 5, 6]
+    )
+    assert_array_equal(load(tmp_path, content, "rotation", "poses.txt")[0], np.eye(3))
+
+
+TWO_ROWS = {
+    "merged cells": "Time,80 m,,60 m,\n,Speed,Dir (°),Speed,Dir (°)\n",
+    "repeated groups": ",80 m,80 m,60 m,60 m\nTime,Speed,Dir (°),Speed,Dir (°)\n",
+    "pandas' levels": ",80 m,80 m,60 m,60 m\n,Speed,Dir (°),Speed,Dir (°)\ntime,,,,\n",
+    "a title, and units below": "Mast 3,,,,\nTime,80 m,,60 m,\n,Speed,Dir,Speed,Dir\nUTC,m/s,deg,m/s,deg\n",
+}
+
+
+@pytest.mark.parametrize("header", TWO_ROWS)
+@pytest.mark.parametrize("is_joined", [False, True])
+def test_two_rows_name_a_column(tmp_path, header, is_joined):
+    rows = [f"2024-02-01 0{n}:00,5.5,{100 + n},4.5,{angle}\n" for n, angle in enumerate(ANGLES)]
+    names = "".join(TWO_ROWS[header].removeprefix("Mast 3,,,,\n").splitlines(keepends=True)[:2])
+    content = TWO_ROWS[header] + "".join([*rows[:3], names * is_joined, *rows[3:]])
+    series = load(tmp_path, content, None, var="60 m dir")
+    assert_array_equal(series, ANGLES)
+    assert_array_equal(series.time, HOURS)
+    assert series.attrs["manifold"] == "circle:degrees"
+    with pytest.raises(ValueError, match=r"several columns named 'Dir': give '80 m Dir.*' or '60 m Dir"):
+        load(tmp_path, content, var="Dir")
+
+
+@pytest.mark.parametrize("var", ["wind_dir", "Wind wind_dir"])
+def test_names_that_are_clear_alone_need_no_group(tmp_path, var):
+    series = load(tmp_path, VARIANTS["group names"], var=var)
+    assert series.name == "wind_dir"
+    assert_array_equal(series, ANGLES)
+
+
+def test_a_group_names_the_components_of_a_point(tmp_path):
+    header = "Time,Left,,,,Right,,,\n,x,y,z,w,w,x,y,z\n"
+    content = header + "".join(f"{n},0.6,0,0,0.8,0,1,0,0\n" for n in range(4))
+    right = load(tmp_path, content, None, var="right w,right x,right y,right z")
+    assert right.attrs["manifold"] == "rotation:wxyz"
+    assert_array_equal(right[0], [0, 1, 0, 0])
 
 
 def test_components_are_ordered_by_name(tmp_path):

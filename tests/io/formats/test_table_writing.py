@@ -117,6 +117,18 @@ def test_columns_are_denoised_one_by_one(tmp_path):
     assert "d holds no data" in summary
 
 
+@pytest.mark.parametrize("source", ["column", "array"])
+def test_a_mask_leaves_a_short_gap_bridged_and_holds_beside_a_long_one(tmp_path, source):
+    times = np.r_[0:10, 12:22, 100:120]
+    keep = np.arange(40) != 30
+    angles = np.where(keep, NOISY, 180)
+    content = pd.DataFrame({"time": times, "dir": angles, "ok": keep}).to_csv(index=False)
+    target, _ = run(tmp_path, content, var="dir", r=0.1, mask={"column": "ok", "array": keep}[source])
+    bridged = np.delete(solved(np.insert(NOISY[:20], [10, 10], np.nan)), [10, 11])
+    assert_same_angles(pd.read_csv(target).dir, np.r_[bridged, solved(NOISY[20:30]), 180, solved(NOISY[31:])])
+    assert mtgv.distance(bridged[:10], solved(NOISY[:10]), DEGREES).max() > np.radians(0.2)
+
+
 @pytest.mark.parametrize("source", ["column", "table", "array"])
 def test_weights_and_mask_follow_their_rows(tmp_path, source):
     weights, keep = np.arange(40) % 4 / 2, np.arange(40) != 30

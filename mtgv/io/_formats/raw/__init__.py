@@ -17,7 +17,7 @@ from ..document import reading
 from ..gdal import open_raster
 from .files import RawFile, is_raw_name
 from .headerless import NoHeaderError, check_options, is_gamma_resource, open_headerless
-from .headers import DRIVERS, check_encoding, check_parts, has_header, with_header
+from .headers import DRIVERS, check_encoding, check_parts, has_header, headers_of, with_header
 from .snap import SnapProduct, is_snap_product
 
 __all__ = ["DRIVERS", "NoHeaderError", "RawFile", "SnapProduct", "find", "has_header", "is_raw_name"]
@@ -31,10 +31,11 @@ def find(path: Path, options: Mapping[str, Any]) -> RawFile | SnapProduct | None
         return SnapProduct(path)
     if is_gamma_resource(path):
         return open_headerless(path, options)
+    kind = next((f"a raster with the header {header.name}" for header in headers_of(path)), "a raster")
     for name in (path, Path(f"{path}.vrt")):
         with contextlib.ExitStack() as stack:
             try:
-                with reading(path, "a raster"):
+                with reading(path, kind):
                     source = stack.enter_context(open_raster(name))
             except ValueError:
                 check_encoding(path)

@@ -50,10 +50,13 @@ def open_headerless(path: Path, options: Mapping[str, Any]) -> RawFile:
     elif (grid := options.get("grid")) and (dtype := _type_by_size(size, grid)):
         layout = Layout(grid, dtype, options.get("byte_order") or "<")
     else:
+        unread = (path.name + end for end in (".rsc", ".vrt", ".par") if Path(f"{path}{end}").is_file())
+        causes = (f"{name} is damaged, or starts with a byte-order mark" for name in unread)
+        cause = next(causes, "or it is truncated, or of another format")
         raise NoHeaderError(
-            f"no header or parameter file beside {path} tells its size (or it is truncated, or of another "
-            "format). For a raw raster give --width N, and --dtype T as in '>c8' for GAMMA's complex numbers "
-            f"or '<f4' for ISCE's floats; or save its GAMMA parameters as {path.name}.par"
+            f"no header or parameter file beside {path} tells its size ({cause}). For a raw raster give "
+            "--width N, and --dtype T as in '>c8' for GAMMA's complex numbers or '<f4' for ISCE's floats; "
+            f"or save its GAMMA parameters as {path.name}.par"
         )
     if options.get("grid") and layout.looks_swapped(path, fewest=1):  # no option could settle it
         layout = layout.swapped()

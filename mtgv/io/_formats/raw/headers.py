@@ -24,17 +24,17 @@ _DEEPEST_VRT = 8  # a virtual raster may name itself
 
 def has_header(path: Path) -> bool:
     """Whether an ENVI or ISCE header lies beside `path`."""
-    return bool(_headers(path))
+    return bool(headers_of(path))
 
 
 def check_encoding(path: Path) -> None:
     """Say so if GDAL has failed on a header because of the way in which an editor saved it."""
-    for header, start in _headers(path).items():
+    for header, start in headers_of(path).items():
         if start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise ValueError(f"{header} starts with a byte-order mark: save it as plain ASCII or UTF-8 text")
 
 
-def _headers(path: Path) -> dict[Path, bytes]:
+def headers_of(path: Path) -> dict[Path, bytes]:
     """The ENVI and ISCE headers beside `path`, with their first bytes."""
     marks = {f"{path.name}.xml": b"<imageFile"}
     marks.update(dict.fromkeys((f"{path.name}.hdr", f"{path.stem}.hdr", f"{path.stem}.HDR"), b"ENVI"))

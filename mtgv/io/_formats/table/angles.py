@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...._labelled.codes import DEGREES, codes_among_degrees
 from ....manifolds import Manifold
 from ....manifolds import manifold as look_up
 from .. import calms
@@ -18,7 +19,6 @@ EULER_ADVICE = (
     "rotation:extrinsic-xyz-degrees (roll, pitch, yaw) or another sequence, without -degrees for radians"
 )
 _TURNS = {"xyz": ("roll", "pitch", "yaw"), "zyx": ("yaw", "pitch", "roll")}
-_NEGATIVE_CODES = {-1, -9, -9.9, -9.99, -99, -99.9, -99.99}
 
 
 def unit_of(column: Column) -> str | None:
@@ -32,39 +32,29 @@ def read(column: Column, given: Manifold | None) -> tuple[np.ndarray, Manifold]:
     """The angles with NaN for no data, and the circle: the one `given`, or else the one the table tells."""
     unit, settings = unit_of(column), column.table.settings
     circle = given or look_up(f"circle:{unit}")
-    is_degrees = circle.layout in ("degrees", "0..360", "-180..180")
-    if unit == "degrees" and circle.layout in ("", "radians"):
-        raise ValueError(f"column {column} is in degrees: use --manifold circle:degrees")
-    if unit == "radians" and is_degrees:
-        raise ValueError(f"column {column} is in radians: use --manifold circle")
+    is_degrees = circle.layout in DEGREES
+    if unit == ("radians" if is_degrees else "degrees") and circle.layout in ("", "radians", *DEGREES):
+        raise ValueError(f"column {column} is in {unit}: use --manifold {advised(column, unit)}")
     angles = column.measurements(lambda value: _is_angle(circle, value))
     if settings.missing != () and is_degrees:
-        column.discard(angles, _codes_among_degrees(angles))
+        column.discard(angles, codes_among_degrees(angles))
     if settings.speed or (settings.missing != () and settings.speed is None):
         _discard_calms(column, angles, is_degrees)
     for row in (np.nanargmax(angles), np.nanargmin(angles)) if np.isfinite(angles).any() else ():
         if not _is_angle(circle, angles[row]):
-            others = "circle:degrees for degrees or " * (not is_degrees) + "euclidean for unwrapped angles"
+            other = f"{advised(column)} for degrees or " * (not is_degrees) + "euclidean for unwrapped angles"
             code = f"add --missing={angles[row]:g} if it means no data"
-            raise column.error(int(row), f"is far outside {circle}: use --manifold {others}, or {code}")
-    return angles, given or _own_range(angles, unit)
+            raise column.error(int(row), f"is far outside {circle}: use --manifold {other}, or {code}")
+    own = _own_range(angles, "degrees" if is_degrees else unit)
+    if given and given.layout in DEGREES[:2] and own.layout == "-180..180":
+        column.table.notes.append(f"{column}: written in 0..360; --manifold {own} keeps the signs")
+    return angles, given or own
 
 
-def _codes_among_degrees(angles: np.ndarray) -> list[float]:
-    """Lone values outside the range that all others keep to, such as 990 for variable wind or -1."""
-    distinct = np.unique(angles[np.isfinite(angles)])
-    outside = distinct[abs(distinct) > 360]
-    is_unwrapped = len(outside) > min(3, len(distinct) / 2) or (abs(outside) < 450).any()
-    codes = [] if is_unwrapped else outside.tolist()
-    inside = angles[abs(angles) <= 360]
-    negative = set(inside[inside < 0].tolist())
-    if not negative or not negative <= _NEGATIVE_CODES:
-        return codes
-    # Signed angles get to -1 by small steps. A code is reached by a leap, or stands among angles of 0..360.
-    steps, is_edge = abs(np.diff(inside)), np.diff(inside < 0)
-    usual = np.median(steps[~is_edge & (inside[1:] >= 0)].tolist() or [0])
-    is_leap = is_edge.any() and np.median(steps[is_edge]) > max(5 * usual, 10)
-    return codes + sorted(negative) if is_leap or inside.max() > 180 else codes
+def advised(column: Column, unit: str | None = "degrees") -> Manifold:
+    """The circle in this `unit` on which the column's angles would keep their range."""
+    angles = np.where(abs(column.values) <= 360, column.values, np.nan)
+    return _own_range(np.where(np.isin(angles, codes_among_degrees(angles)), np.nan, angles), unit)
 
 
 def _discard_calms(column: Column, angles: np.ndarray, is_degrees: bool) -> None:

@@ -1,7 +1,5 @@
 """Dates and times of day as people spell them."""
 
-from __future__ import annotations
-
 import datetime
 import functools
 import re

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import known
+from . import known, names
 from .cells import comment_text, contents, quotes
 from .layout import find_layout
 from .rows import Body
@@ -40,6 +40,10 @@ class TextTable(Table):
             pieces = self._splitter.split(comment_text(record) or record)
             for column, piece in zip(self.columns, pieces if len(pieces) == len(header) else ()):
                 column.aliases = spellings(piece)
+        if layout.header_rows:
+            upper, lower = layout.header_rows
+            for column, (name, *aliases) in zip(self.columns, names.of_two_rows(upper, lower, header)):
+                column.name, column.aliases = name, [*column.aliases, *aliases]
         if self._splitter.separator == ";":
             self.doubtful_marks = frozenset(",.")
         known.describe(self, layout, lines)

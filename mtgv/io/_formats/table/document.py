@@ -33,11 +33,13 @@ _STYLED_CELLS = 5000  # so many cells show how a column writes its numbers
 
 def open_document(path: Path, request: Request) -> TableDocument:
     settings = Settings.of(request.options)
-    if excel.is_workbook(path):
+    with path.open("rb") as file:
+        signature = file.read(4)
+    if excel.is_workbook(path, signature):
         return TableDocument(excel.open_table(path, settings, request.variables), request)
     if settings.sheet is not None:
         raise ValueError(f"{path} is no workbook: leave out --sheet")
-    if parquet.is_parquet(path):
+    if signature == b"PAR1":
         return TableDocument(parquet.ParquetTable(path, settings), request)
     return TableDocument(TextTable(path, settings, *read_text(path, settings.encoding)), request)
 
@@ -49,7 +51,10 @@ class TableDocument(Document):
         self._parts: dict[str, tuple[Series, TimeGrid]] = {}
         bodies = [table.bodies.get(names.key(name), []) for name in request.variables]
         within = [column for body in bodies for column in body] if all(bodies) else []
-        wanted = [] if within else table.require(request.variables)
+        named = [] if within else table.require(request.variables)
+        if len(set(named)) < len(named):
+            raise ValueError(f"--var names a column twice: {listing(named)}")
+        wanted = [part for column in named for part in table.components(column)]
         timeline = find_timeline(table, wanted)
         taken = [*timeline.columns, *table.require(table.settings.group_by or ())]
         free = [column for column in within or table.columns if column not in taken]

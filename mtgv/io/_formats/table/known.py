@@ -66,7 +66,7 @@ def _are_units(*vectors: Sequence[Column]) -> bool:
 def _name(table: Table, title: str, header: str) -> None:
     table.notes.append(f"read as {title}")
     for column, name in zip(table.columns, header.split()):
-        column.name = name
+        column.name, column.unit = name, ""
 
 
 def _motive(table: Table, above: list[list[str]]) -> None:

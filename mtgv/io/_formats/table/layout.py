@@ -41,6 +41,7 @@ class Layout:
     sample: list[Row]  # rows of the usual width from all over the file
     first: int = 0  # the line at which the rows begin
     header: Row | None = None
+    header_rows: list[list[str]] = dataclasses.field(default_factory=list)  # if two rows name the columns
     units: list[str] = dataclasses.field(default_factory=list)
 
     @property
@@ -172,6 +173,13 @@ def _find_header(layout: Layout, rows: list[Row], header_line: int | None) -> No
         is_aligned = len(row.cells) in (len(layout.kinds), len(layout.names)) or not layout.splitter.is_spaced
         if is_units and is_aligned and not layout.units:
             layout.units = row.cells
+    if header and not header.is_comment and header_line is None:
+        near = {row.line - header.line: row for row in rows if row.line < layout.first and not row.is_comment}
+        for other in filter(None, (near.get(1), near.get(-1))):
+            is_units = other.line > header.line and names.is_units_row(other.cells)
+            if len(other.cells) == len(header.cells) and any(other.cells[1:]) and not is_units:
+                layout.header_rows = [row.cells for row in sorted((header, other))]
+                break
 
 
 def _likely_header(layout: Layout, rows: list[Row]) -> Row | None:

@@ -1,7 +1,8 @@
 """What the names and units in a header say."""
 
-from __future__ import annotations
-
+import collections
+import functools
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -28,6 +29,7 @@ _SOURCE = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """`name` without what people vary: letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", plain(name).casefold())
@@ -41,7 +43,24 @@ def without_unit(name: str) -> str:
 
 def is_units_row(cells: Sequence[str]) -> bool:
     filled = [cell.lower() for cell in cells if cell]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)
+    units = [cell for cell in filled if _UNIT.fullmatch(cell) and _UNIT.fullmatch(without_unit(cell))]
+    return 2 * len(units) >= len(filled)  # "Dir (°)" is a name
+
+
+def of_two_rows(upper: Sequence[str], lower: Sequence[str], header: Sequence[str]) -> list[list[str]]:
+    """Each column's name and aliases. An `upper` cell, if merged, also spans the empty ones to its right.
+
+    `header` is one of the two rows. Its own names serve in each group of columns that they tell apart.
+    """
+    spans = itertools.accumulate(upper, lambda left, cell: cell or left)
+    groups = [cell or span * bool(own) for cell, span, own in zip(upper, spans, lower)]
+    counts = collections.Counter(header)
+    unclear = {group for group, name in zip(groups, header) if not name or counts[name] > 1}
+    both = [f"{group} {own}".strip() for group, own in zip(groups, lower)]
+    return [
+        [full if group in unclear else name, full, above, own]
+        for group, name, full, above, own in zip(groups, header, both, upper, lower)
+    ]
 
 
 def angle_unit(name: str, unit: str) -> str | None:

@@ -95,7 +95,7 @@ class Body:
         if self.width == 1 and row.kinds == [Kind.MISSING] and pieces[0].strip():
             return pieces
         # Files that were joined end to end repeat their headers.
-        is_repeated = row.cells == layout.units or " ".join(filled) == " ".join(named)
+        is_repeated = row.cells in (layout.units, *layout.header_rows) or " ".join(filled) == " ".join(named)
         if not filled or is_repeated or is_decoration(self.records[line]):
             return []
         if len({*named} & {*filled}) > max(1, len({*named}) / 2) and {*row.kinds}.isdisjoint(VALUES):

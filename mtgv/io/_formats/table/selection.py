@@ -44,8 +44,6 @@ def select(table: Table, wanted: list[Column], manifold: str | None, free: list[
     """The series in the columns `wanted`, or else the only candidate among the `free` columns."""
     manifold = manifold or (None if wanted else table.manifold)
     given = look_up(manifold) if manifold else None
-    if len(set(wanted)) < len(wanted):
-        raise ValueError(f"--var names a column twice: {listing(wanted)}")
     groups = [wanted] if wanted else _candidates(table, given, free)
     if given.point_ndim if given else _named_order(groups[0], "rotation"):
         return [_points(columns, given) for columns in groups]
@@ -187,9 +185,9 @@ def _scalars(column: Column, given: Manifold | None, columns: list[Column]) -> S
     if not given and not angles.unit_of(column):
         if len(columns) == 4 and length_error(columns) < LENGTH_TOLERANCE:
             raise ValueError(f"if {listing(columns)} are a quaternion, {_ORDER_ADVICE.format('rotation:')}")
-        column.measurements()  # a column of text is the graver mistake
+        degrees = angles.advised(column)
         raise ValueError(
-            f"{column.table.path} does not say what column {column} holds: add --manifold circle:degrees, "
+            f"{column.table.path} does not say what column {column} holds: add --manifold {degrees}, "
             "circle (radians) or euclidean (plain numbers); for vectors, sphere or euclidean:vectors"
         )
     if given and given.name != "circle":

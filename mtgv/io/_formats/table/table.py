@@ -45,7 +45,7 @@ class Column:
         where = f"{self.table.path}, {self.table.place(row)}, column {self}"
         return ValueError(f"{where}: {self.cells([row])[0][:60]!r} {problem}")
 
-    @functools.cached_property
+    @property
     def key(self) -> str:
         return names.key(names.without_unit(self.name))
 
@@ -124,6 +124,10 @@ class Table:
         """What the cells of a column say, in some rows or in all."""
         raise NotImplementedError
 
+    def components(self, column: Column) -> list[Column]:
+        """`column`, or one column for each value in its cells if they hold several."""
+        return [column]
+
     def place(self, row: int) -> str:
         """Where a user finds a row."""
         return f"row {row + 1}"
@@ -168,8 +172,8 @@ class Table:
             return self.columns[int(name) - 1] if 1 <= int(name) <= len(self.columns) else None
         matches = matches or next(filter(None, (self._keys[rank, names.key(name)] for rank in range(3))), [])
         if len(matches) > 1:
-            numbered = " or ".join(str(column.index + 1) for column in matches)
-            raise ValueError(f"{self.path} has several columns named {name!r}: give the number, {numbered}")
+            choices = " or ".join(own if own.isdecimal() else repr(own) for own in map(str, matches))
+            raise ValueError(f"{self.path} has several columns named {name!r}: give {choices}")
         return matches[0] if matches else None
 
     def require(self, wanted: Iterable[str]) -> list[Column]:
