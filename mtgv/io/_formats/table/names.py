@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from .text import plain
 
@@ -52,7 +52,7 @@ def of_two_rows(upper: Sequence[str], lower: Sequence[str], header: Sequence[str
 
     `header` is one of the two rows. Its own names serve in each group of columns that they tell apart.
     """
-    spans = itertools.accumulate(upper, lambda left, cell: cell or left)
+    spans: Iterable[str] = itertools.accumulate(upper, lambda left, cell: cell or left)
     groups = [cell or span * bool(own) for cell, span, own in zip(upper, spans, lower)]
     counts = collections.Counter(header)
     unclear = {group for group, name in zip(groups, header) if not name or counts[name] > 1}
