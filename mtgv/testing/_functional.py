@@ -1,11 +1,13 @@
 """The regulariser at given end points: from a model's terms, and by the formulas of flat space."""
 
+import collections
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
-from .._models import Model
+from .._models import Model, Term
 from ..manifolds import Geometry
 from ..simd import Vector
 
@@ -22,17 +24,32 @@ def residuals(
     shape = np.shape(fields[0][0])
     grid = shape[-model.ndim :]
     vectors = np.zeros((len(model.terms), geometry.tangent_size, *shape))
-    for vector, term, weight in zip(
-        vectors, model.terms, model.term_weights(alpha1, alpha0, (1,) * model.ndim)
-    ):
-        first, end = -np.min(term.support, axis=0), grid - np.max(term.support, axis=0)
-        points = (
-            Vector(plane[..., *map(slice, first + offset, end + offset)] for plane in fields[field])
-            for field, offset in term.slots
-        )
-        for plane, values in zip(vector, term.evaluate(geometry, *points).vector):
-            plane[..., *map(slice, first, end)] = weight * values
+    weights = model.term_weights(alpha1, alpha0, (1,) * model.ndim)
+    # To save NumPy's overhead, terms that differ only in their axes are evaluated at once.
+    by_formula = collections.defaultdict(list)
+    for index, term in enumerate(model.terms):
+        formula = term.evaluate
+        by_formula[(formula.func, formula.args) if isinstance(formula, partial) else formula].append(index)
+    arrays = [np.array(np.broadcast_arrays(*field)) for field in fields]
+    for indices in by_formula.values():
+        terms = [model.terms[index] for index in indices]
+        anchors = [_anchors(term, grid) for term in terms]
+        slots = [
+            [arrays[field][..., *(at.T + offset).T] for field, offset in term.slots]
+            for term, at in zip(terms, anchors)
+        ]
+        points = (Vector(np.concatenate(own, -1)) for own in zip(*slots))
+        values = np.array(np.broadcast_arrays(*terms[0].evaluate(geometry, *points).vector))
+        parts = np.split(values, np.cumsum([at.shape[1] for at in anchors[:-1]], dtype=int), -1)
+        for index, at, part in zip(indices, anchors, parts):
+            vectors[index][..., *at] = weights[index] * part
     return vectors
+
+
+def _anchors(term: Term, grid: tuple[int, ...]) -> np.ndarray:
+    """The indices, as (axes, samples), at which the stencil of `term` fits into the grid."""
+    first, end = -np.min(term.support, axis=0), grid - np.max(term.support, axis=0)
+    return np.indices(np.maximum(end - first, 0)).reshape(len(grid), -1) + first[:, None]
 
 
 def regulariser(
