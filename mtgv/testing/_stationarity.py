@@ -35,17 +35,22 @@ def possible_descent(
     """
     gradient, here, jacobian = _linearised(geometry, model, data, fields, alphas)
     lengths = np.linalg.norm(here, axis=1, keepdims=True)
-    step = 1 / np.linalg.norm(jacobian, 2) ** 2
+    step = 1 / np.linalg.eigvalsh(jacobian @ jacobian.T)[-1]
     q = ahead = here / np.maximum(lengths, 1e-300)
+    unbalanced = extrapolated = gradient + jacobian @ q.ravel()
     for iteration in range(_MAX_ITER):
-        unbalanced = gradient + jacobian @ q.ravel()
         bound = unbalanced @ unbalanced / 2 + lengths.sum() - np.vdot(q, here)
         if not bound > enough:
             break
-        slope = ((gradient + jacobian @ ahead.ravel()) @ jacobian).reshape(here.shape) - here
-        moved = ahead - step * slope
+        after = here - (extrapolated @ jacobian).reshape(here.shape)  # r + J d, for d = -extrapolated
+        saved = lengths.sum() - np.linalg.norm(after, axis=1).sum()
+        if (gradient - extrapolated / 2) @ extrapolated + saved > enough:  # no bound can be below this fall
+            break
+        moved = ahead + step * after
         previous, q = q, moved / np.maximum(np.linalg.norm(moved, axis=1, keepdims=True), 1)
-        ahead = q + iteration / (iteration + 3) * (q - previous)
+        before, unbalanced = unbalanced, gradient + jacobian @ q.ravel()
+        momentum = iteration / (iteration + 3)
+        ahead, extrapolated = q + momentum * (q - previous), unbalanced + momentum * (unbalanced - before)
     return float(bound)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -19,11 +20,17 @@ SPREAD = 0.3  # all points that the terms construct from such a cluster still ha
 _RANGE = 3.0  # of a cluster's centre from the origin, which is nearly all of a sphere
 _SCALES = (1.0, 1.3, 0.8)  # of a product's parts; unequal, so that a misplaced one shows
 _BYTES_PER_DRAW = 1024
+_SHRINKAGE = st.sampled_from([1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1e-3, 1e-7])  # of a cluster
 
 
 def stacked(vector: Iterable[Any]) -> np.ndarray:
     """A vector as one array, with the coordinates first."""
     return np.array(np.broadcast_arrays(*vector), np.float64)
+
+
+@functools.cache
+def _bytes(size: int) -> st.SearchStrategy[bytes]:
+    return st.binary(min_size=size, max_size=size)
 
 
 def batched(grids: Iterable[Vector]) -> Vector:
@@ -86,7 +93,7 @@ class Sampler:
         """Multiples of 1/128 in -1..1. Bytes are far quicker to draw than floats, and give dense arrays."""
         count = math.prod(shape)
         sizes = [min(_BYTES_PER_DRAW, count - begin) for begin in range(0, count, _BYTES_PER_DRAW)]
-        raw = b"".join(self.draw(st.binary(min_size=size, max_size=size)) for size in sizes)
+        raw = b"".join(self.draw(_bytes(size)) for size in sizes)
         return np.frombuffer(raw, np.int8).reshape(shape) / 128
 
     def coordinates(self, shape: Shape, length: float) -> Vector:
@@ -111,7 +118,7 @@ class Sampler:
 
     def near(self, name: str, centre: Vector, shape: Shape = (), spread: float = SPREAD) -> Vector:
         """Points around `centre`. Now and then they all but coincide, where formulas tend to fail."""
-        scale = self.draw(st.sampled_from([1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1e-3, 1e-7]))
+        scale = self.draw(_SHRINKAGE)
         return self.place(name, centre, self.coordinates(shape, spread * scale))
 
     def flat_basis(self, centre: Vector) -> np.ndarray:

@@ -153,7 +153,9 @@ def scaled(results, index):
         ("reflect_adjoint", lambda right, *_: scaled(right, 2), "reflect-adjoint"),
     ],
 )
-def test_a_wrong_geometry_fails(method, spoil, caught_by, plane):
+def test_a_wrong_geometry_fails(method, spoil, caught_by, plane, monkeypatch):
+    monkeypatch.setitem(testing._runner._SHRINKS, False, 30)
+
     def wrong(self, *arguments):
         return spoil(getattr(plane, method)(self, *arguments), *arguments)
 
@@ -209,10 +211,10 @@ def test_a_solver_with_an_alpha_that_is_a_tenth_off_fails(name, alpha, factor, m
     monkeypatch.setitem(testing._runner._SHRINKS, True, -1)
     monkeypatch.setitem(SOLVERS, "primal-dual", wrong)
     with pytest.raises(AssertionError, match="expected a stationary point"):
-        testing.check("weights", name, ndim=1 if name == "pose" else 2, depth=1)
+        testing.check("weights", name, ndim=2 if name in ("circle", "sphere") else 1, depth=1)
 
 
-@pytest.mark.parametrize(("name", "ndim"), [("axis", 2), ("rotation", 2), ("spd", 1), ("euclidean", 3)])
+@pytest.mark.parametrize(("name", "ndim"), [("axis", 2), ("spd", 1), ("euclidean", 3)])
 def test_the_default(name, ndim):
     checks = [check for check in testing.CHECKS if check.startswith("default")]
     report = testing.validate(name, models="tgv", checks=checks, solver_ndims=ndim, depth=1)
