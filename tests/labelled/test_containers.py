@@ -1,5 +1,7 @@
 """pandas, xarray and SciPy objects come back as what they were, and signals are solved on their times."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,34 @@ def test_absent_rows_are_gaps(complete, wind):
     expected = np.delete(mtgv.denoise(holed, DEGREES, r=0.2, tol=1e-9), ABSENT)
     assert mtgv.distance(mtgv.denoise(wind, DEGREES, r=0.2, tol=1e-9), expected, DEGREES).max() < 1e-4
     assert mtgv.distance(mtgv.denoise(wind.to_numpy(), DEGREES, r=0.2), expected, DEGREES).max() > 0.02
+
+
+@pytest.mark.parametrize("contain", [pd.Series, pd.DataFrame, xr.DataArray])
+def test_a_mask_leaves_a_short_gap_bridged_and_holds_beside_a_long_one(complete, wind, contain):
+    def solved(data, **options):
+        return np.ravel(mtgv.denoise(data, DEGREES, r=0.2, tol=1e-9, **options))
+
+    keep = np.arange(len(wind)) != 80
+    result = solved(contain(wind.where(keep, 180).tz_convert(None)), mask=keep)
+    holed = complete.mask(np.isin(np.arange(130), ABSENT)).to_numpy()
+    expected = np.r_[
+        np.delete(solved(holed[:60]), ABSENT[:3]), solved(holed[90:113]), 180, solved(holed[114:])
+    ]
+    assert mtgv.distance(result, expected, DEGREES).max() < 1e-4
+    assert mtgv.distance(result[:20], solved(holed[:20]), DEGREES).max() > 1e-3
+
+
+@pytest.mark.parametrize("contain", [pd.Series, pd.DataFrame, xr.DataArray, np.asarray])
+@pytest.mark.parametrize(("code", "angle"), [(511, 151), (-1, 359)])
+def test_a_code_among_degrees_is_warned_of(complete, contain, code, angle):
+    is_code = np.isin(np.arange(130), (50, 51, 52))
+    headings = contain(complete.round().mask(is_code, code).tz_convert(None))
+    with pytest.warns(UserWarning, match=f"{code} is taken for the angle {angle} in 3 .* nodata={code}"):
+        mtgv.denoise(headings, DEGREES, r=0.2)
+    with warnings.catch_warnings(action="error"):
+        for remedy in ({"nodata": code}, {"mask": ~is_code}):
+            assert (np.ravel(mtgv.denoise(headings, DEGREES, r=0.2, **remedy))[is_code] == code).all()
+        mtgv.denoise(contain(pd.Series(np.arange(300.0, 600, 10))), DEGREES, r=0.2)  # merely unwrapped
 
 
 def seconds(wind):
@@ -152,3 +182,25 @@ def test_scipys_rigid_transforms_come_back_as_such(rng):
     result = mtgv.denoise(noisy, start=noisy)
     expected = mtgv.denoise(noisy.as_matrix(), "pose", start=noisy.as_matrix())
     np.testing.assert_allclose(result.as_matrix(), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("columns", ["bc", "b", "xy"])
+def test_weights_with_other_columns_are_not_applied_by_position(complete, columns):
+    data = pd.DataFrame({"a": complete, "b": complete})
+    with pytest.raises(ValueError, match="other columns"):
+        mtgv.denoise(data, DEGREES, weights=pd.DataFrame(1.0, data.index, list(columns)), r=0.2)
+
+
+def test_measures_go_by_labels_and_unpack(rng):
+    coords = {"y": rng.permutation(4), "x": rng.permutation(4)}
+    array = xr.DataArray(rng.integers(0, 99, (4, 4)) / 2, coords)
+    packed = (2 * array).astype("i2").assign_attrs(scale_factor=0.5).sortby(["x", "y"]).T
+    assert not mtgv.distance(array, packed, "euclidean").any()
+    assert mtgv.delta_snr(packed, array + 1, array.sortby("y") + 0.1, "euclidean") == pytest.approx(20)
+    column = array.isel(x=0, drop=True)
+    np.testing.assert_array_equal(mtgv.distance(array, column.sortby("y"), "euclidean"), abs(array - column))
+    frame = array.to_pandas()
+    assert not mtgv.distance(frame, frame.sort_index().sort_index(axis=1), "euclidean").any()
+    assert not mtgv.distance(frame[0], frame[0].sort_index(), "euclidean").any()
+    with pytest.warns(UserWarning, match="different labels along 'x'"):
+        assert not mtgv.distance(array, array.assign_coords(x=array.x + 9), "euclidean").any()

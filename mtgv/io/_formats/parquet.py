@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._extras import require
+from . import parquet_points
 from .document import reading
 from .table.cells import Kind
 from .table.settings import Settings
 from .table.table import Change, Column, Rows, Table
 from .table.text import MAX_BYTES, MAX_LINES, plain, too_large
-
-
-def is_parquet(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
 
 
 class ParquetTable(Table):
@@ -30,9 +26,11 @@ class ParquetTable(Table):
             raise too_large(path, f"{MAX_LINES} rows or {MAX_BYTES} cells")
         if not self._stored.num_rows:
             raise ValueError(f"{path} has no rows")
-        with reading(path, "a Parquet file"), self._parquet.ParquetFile(path) as file:
-            self._data = file.read()
+        with reading(path, "a Parquet file"):
+            self._data = self._read(path)
         super().__init__(path, settings, self._data.column_names)
+        self._width = len(self.columns)  # the file's own; components follow them
+        self._components: dict[Column, list[Column]] = {}
         for column, field in zip(self.columns, self._data.schema):
             facts = field.metadata or {}
             column.unit = facts.get(b"units", facts.get(b"unit", b"")).decode(errors="replace")
@@ -43,6 +41,15 @@ class ParquetTable(Table):
 
     def __len__(self) -> int:
         return self._data.num_rows
+
+    def components(self, column: Column) -> list[Column]:
+        parts = parquet_points.components(column.name, self._data[column.index].combine_chunks())
+        if parts[0][0] == column.name:
+            return [column]
+        for name, array in parts:
+            self._data = self._data.append_column(name, array)
+            self.columns.append(Column(self, len(self.columns), name, column.unit))
+        return self._components.setdefault(column, self.columns[-len(parts) :])
 
     def cells(self, index: int, rows: Rows = None) -> list[str]:
         array, types = self._data.column(index), self._arrow.types
@@ -71,30 +78,51 @@ class ParquetTable(Table):
 
     def _is_numeric(self, index: int) -> bool:
         types, own = self._arrow.types, self._data.field(index).type
-        return (
-            types.is_integer(own) or types.is_floating(own) or types.is_decimal(own) or types.is_boolean(own)
-        )
+        kinds = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean)
+        return any(is_of_kind(own) for is_of_kind in kinds)
 
     def write(self, path: Path, changes: dict[int, Change]) -> None:
-        data, stored, group = self._data, self._stored, self._stored.row_group(0)
-        for index, change in changes.items():
-            array = self._renewed(index, change)
+        data, stored, group = self._data.select(range(self._width)), self._stored, self._stored.row_group(0)
+        arrays = {index: self._renewed(index, change) for index, change in changes.items()}
+        for whole, own in self._components.items():
+            parts = (arrays.pop(part.index, self._data[part.index]).combine_chunks() for part in own)
+            arrays[whole.index] = parquet_points.joined(whole.name, data[whole.index].combine_chunks(), parts)
+        for index, array in arrays.items():
             data = data.set_column(index, data.field(index).with_type(array.type), array)
             if array.type != self._data.field(index).type:
                 self.notes.append(f"{self.columns[index]}: stored as {array.type}, which can hold the result")
-                data = data.replace_schema_metadata(
-                    _retyped(data.schema.metadata or {}, data.field(index).name, str(array.type))
-                )
+                metadata = _retyped(data.schema.metadata or {}, data.field(index).name, str(array.type))
+                data = data.replace_schema_metadata(metadata)
         leaves = [group.column(n) for n in range(group.num_columns)]
-        self._parquet.write_table(
-            data,
-            path,
-            row_group_size=max(stored.row_group(n).num_rows for n in range(stored.num_row_groups)),
-            compression={
-                leaf.path_in_schema: leaf.compression.replace("UNCOMPRESSED", "NONE") for leaf in leaves
-            },
-            use_deprecated_int96_timestamps=any(leaf.physical_type == "INT96" for leaf in leaves),
-        )
+        how = {
+            "use_deprecated_int96_timestamps": any(leaf.physical_type == "INT96" for leaf in leaves),
+            "use_compliant_nested_type": not any(".list.item" in leaf.path_in_schema for leaf in leaves),
+        }
+        # The footer may have more than the stored schema, and pyarrow may name the parts of a list anew.
+        footer = {key: value for key, value in (stored.metadata or {}).items() if key != b"ARROW:schema"}
+        data = data.replace_schema_metadata(footer | (data.schema.metadata or {}))
+        self._parquet.write_table(data.slice(0, 0), path, **how)
+        names = [leaf.path for leaf in self._parquet.read_metadata(path).schema]
+        codecs = {name: leaf.compression.replace("UNCOMPRESSED", "NONE") for name, leaf in zip(names, leaves)}
+        rows = max(stored.row_group(n).num_rows for n in range(stored.num_row_groups))
+        self._parquet.write_table(data, path, row_group_size=rows, compression=codecs, **how)
+        # Nanoseconds show the last digits of INT96, and microseconds its centuries.
+        for unit in ("ns", "us")[: 1 + how["use_deprecated_int96_timestamps"]]:
+            old, new = (self._read(each, unit) for each in (self.path, path))
+            lost = [n for n in range(old.num_columns) if n not in arrays and not _is_same(old[n], new[n])]
+            self.notes += [f"OUT could not keep the column {old.field(n).name} exactly" for n in lost]
+
+    def _read(self, path: Path, unit: str | None = None) -> Any:
+        """Without a `unit`, INT96 times are in nanoseconds if they fit: pyarrow lets the others wrap."""
+        with self._parquet.ParquetFile(path, coerce_int96_timestamp_unit=unit) as file:
+            data, has_int96 = file.read(), any(leaf.physical_type == "INT96" for leaf in file.schema)
+        coarse = self._read(path, "us") if has_int96 and not unit else data.select([])
+        for index, field in enumerate(coarse.schema):
+            try:
+                coarse[index].cast(data.field(index).type)
+            except self._arrow.ArrowInvalid:
+                data = data.set_column(index, field, coarse[index])
+        return data
 
     def _renewed(self, index: int, change: Change) -> Any:
         """The column with its changes, and of its own type if that can hold them."""
@@ -110,6 +138,11 @@ class ParquetTable(Table):
             return choose(is_new, new.cast(old.type), old)
         except arrow.ArrowInvalid:
             return choose(is_new, new, old.cast("float64", safe=False))
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    """To Arrow, NaN differs from itself."""
+    return old.equals(new) or (old.type == new.type and repr(old.to_pylist()) == repr(new.to_pylist()))
 
 
 def _retyped(metadata: dict[bytes, bytes], name: str, arrow_type: str) -> dict[bytes, bytes]:

@@ -13,11 +13,7 @@ from ..._labelled.storage import storage_of
 STATISTICS = {
     "actual_range": ("real", "range"),
     **{f"{measure}_value": ("real", measure) for measure in ("min", "mean", "max")},
-    **{
-        f"{measure}_{part}_value": (part, measure)
-        for measure in ("min", "mean", "max")
-        for part in ("real", "imag")
-    },
+    **{f"{m}_{part}_value": (part, m) for m in ("min", "mean", "max") for part in ("real", "imag")},
     "sample_stddev": ("real", "deviation"),
     **{f"sample_stddev_{part}": (part, "deviation") for part in ("real", "imag")},
     "MinValue": ("real", "min"),
@@ -36,9 +32,8 @@ class Statistics:
     def add(self, stored: np.ndarray) -> None:
         if not self._old:
             return
-        storage = storage_of(
-            stored.dtype, self._variable.attrs, "", self._variable.encoding.get("default_fills")
-        )
+        attrs, fills = self._variable.attrs, self._variable.encoding.get("default_fills")
+        storage = storage_of(stored.dtype, attrs, "", fills)
         values = storage.decode(stored.astype(storage.dtype))
         values = values[np.isfinite(values)]
         for name, blocks in self._blocks.items() if values.size else ():

@@ -18,19 +18,13 @@ from ..._machine import require_memory
 from .blocks import check_size, storage_chunks
 from .calms import SPEED
 from .cf import CFDocument
+from .contents import is_result
 from .document import FormatOption, Request, reading
 from .locations import Location, Url, files_in
 from .lookup import is_zarr_store
-from .zarr_writing import DIMENSIONS, Draft, consolidate, draft_of, quiet, stored_like, variables_in
+from .zarr_writing import DIMENSIONS, Draft, create_arrays, draft_of, quiet, stored_like, variables_in
 
-OPTIONS = (
-    FormatOption("zarr_format", "{2,3}", "the version of zarr to write (default: that of IN)", int),
-    SPEED,
-)
-
-
-def open_document(path: Location, request: Request) -> ZarrDocument:
-    return ZarrDocument(path, request)
+OPTIONS = FormatOption("zarr_format", "{2,3}", "the version of zarr to write (default: IN's)", int), SPEED
 
 
 class ZarrDocument(CFDocument):
@@ -47,7 +41,7 @@ class ZarrDocument(CFDocument):
         self._consolidated: list[str] = []  # the paths of the groups with a summary of their metadata
         if isinstance(path, Url) and not is_zarr_store(path):
             raise FileNotFoundError(f"{path} does not exist, or is no zarr store, or is still being written")
-        with _reading(path), quiet():
+        with reading(path, "zarr"), quiet():
             root = zarr.open(store_at(self._path, read_only=True), mode="r")
             self._format = root.metadata.zarr_format
             attributes = {} if isinstance(root, zarr.Array) else dict(self._walk(root))
@@ -57,9 +51,7 @@ class ZarrDocument(CFDocument):
         elif self._is_listed or self._consolidated:
             groups = {f"/{name}": self._dataset(name, attrs) for name, attrs in attributes.items()}
         else:
-            raise ValueError(
-                f"a web server does not list the arrays of {path}: consolidate its metadata, or name an array"
-            )
+            raise ValueError(f"a web server lists no arrays: consolidate the metadata of {path}, or name one")
         self._wanted_format = request.options.get("zarr_format", self._format)
         if self._wanted_format not in (2, 3):
             raise ValueError(f"--zarr-format must be 2 or 3, not {self._wanted_format}")
@@ -69,19 +61,13 @@ class ZarrDocument(CFDocument):
         """The path and the attributes of `group` and of those in it. Their arrays are noted on the way."""
         import zarr
 
-        def opened(use_consolidated: bool | None) -> Any:
-            how: dict[str, Any] = {
-                "mode": "r",
-                "zarr_format": self._format,
-                "use_consolidated": use_consolidated,
-            }
-            return zarr.open_group(group.store, path=group.path, **how)
-
-        if (opened(None) if self._is_listed else group).metadata.consolidated_metadata is not None:
+        how: dict[str, Any] = {"path": group.path, "mode": "r", "zarr_format": self._format}
+        opened = functools.partial(zarr.open_group, group.store, **how)
+        if (opened() if self._is_listed else group).metadata.consolidated_metadata is not None:
             self._consolidated.append(group.path)
         elif not self._is_listed:
             return
-        group = opened(False) if self._is_listed else group  # the summary may be stale
+        group = opened(use_consolidated=False) if self._is_listed else group  # the summary may be stale
         yield group.path, dict(group.attrs)
         for _, node in sorted(group.members()):
             if isinstance(node, zarr.Array):
@@ -91,11 +77,8 @@ class ZarrDocument(CFDocument):
 
     def _dataset(self, folder: str, attrs: dict[str, Any]) -> xr.Dataset:
         sizes: dict[str, int] = {}
-        variables = {
-            posixpath.basename(name): _variable(array, self._path, sizes)
-            for name, array in self._arrays.items()
-            if posixpath.dirname(name) == folder
-        }
+        arrays = {posixpath.basename(n): a for n, a in self._arrays.items() if posixpath.dirname(n) == folder}
+        variables = {name: _variable(array, self._path, sizes) for name, array in arrays.items()}
         return xr.Dataset(variables, attrs=attrs)
 
     def draft(self, results: Sequence[xr.DataArray]) -> Draft:
@@ -103,36 +86,17 @@ class ZarrDocument(CFDocument):
         groups = self.groups(results)
         if self._wanted_format != self._format or not self._is_listed:
             return draft_of(groups, self._wanted_format)
-        denoised = {
-            "" if "" in self._arrays else name: variable
-            for name, variable in variables_in(groups).items()
-            if variable.encoding.get("mtgv_denoised")
-        }
+        new = {name: variable for name, variable in variables_in(groups).items() if is_result(variable)}
+        denoised = {"" if "" in self._arrays else name: variable for name, variable in new.items()}
         arguments, notes = {}, []
         for name, variable in denoised.items():
             arguments[name], dropped = stored_like(self._arrays[name], variable)
-            if dropped:
-                codecs = ", ".join(type(codec).__name__ for codec in dropped)
-                notes.append(
-                    f"{name or 'the result'} is stored without {codecs}, which would change its values"
-                )
+            if codecs := ", ".join(type(codec).__name__ for codec in dropped):
+                notes.append(f"{name or 'the result'} is stored without {codecs}, which would alter it")
         replaced = tuple(f"{name}/".lstrip("/") for name in denoised)
-        copies = [
-            (self._path / name, name)
-            for name in files_in(self._path)
-            if not name.startswith(replaced) and posixpath.basename(name) != ".zmetadata"
-        ]
-
-        def create(location: Location) -> None:
-            import zarr
-
-            from .zarr_store import store_at
-
-            with quiet():
-                for name in denoised:
-                    zarr.create_array(store_at(location / name), **arguments[name])
-                consolidate(location, self._consolidated, self._format)
-
+        names = (name for name in files_in(self._path) if posixpath.basename(name) != ".zmetadata")
+        copies = [(self._path / name, name) for name in names if not name.startswith(replaced)]
+        create = functools.partial(create_arrays, arguments, self._consolidated, self._format)
         return Draft(self._format, denoised, create, copies, notes, self._consolidated)
 
 
@@ -147,66 +111,41 @@ def _variable(array: Any, store: Location, sizes: dict[str, int]) -> xr.Variable
         dim = name or f"dim_{axis}"
         dims.append(dim if sizes.setdefault(dim, size) == size else f"{dim}_{size}")
     is_numeric = array.dtype.kind in "iufc"
+    unwritten = array.fill_value if is_numeric else None
     if (fill := _fill_value(array, bool(names)) if is_numeric else None) is not None:
         attrs["_FillValue"] = fill
-        # What was never written reads as zarr's own fill value, which may be another number.
-        if (unwritten := array.fill_value) and unwritten == unwritten and unwritten != fill:
-            others = np.ravel(attrs.get("missing_value", ())).tolist()
-            attrs["missing_value"] = [*others, unwritten.item()] if others else unwritten
     if is_numeric and array.ndim and array.size:
         check_size(array.shape)
-        data = dask.array.from_array(
-            array,
-            storage_chunks(array.shape, array.chunks),
-            name=False,
-            getitem=functools.partial(_read, store),
-            meta=np.empty((0,) * array.ndim, array.dtype),
-        )
+        chunks, meta = storage_chunks(array.shape, array.chunks), np.empty((0,) * array.ndim, array.dtype)
+        data = dask.array.from_array(array, chunks, False, getitem=functools.partial(_read, store), meta=meta)
     else:
         require_memory(math.prod(array.shape) * array.dtype.itemsize, array.path, "take it out of the store")
-        with _reading(store):
+        with reading(store, "zarr"):
             data = np.asarray(array[...])
         data = data.astype(object) if data.dtype.kind == "T" else data
-    return xr.Variable(dims, data, attrs, {"chunks": array.chunks})
+    return xr.Variable(dims, data, attrs, {"chunks": array.chunks, "unwritten": unwritten})
 
 
 def _read(store: Location, array: Any, window: tuple[slice, ...], *_: Any, **__: Any) -> np.ndarray:
     metadata = store / array.path / (".zarray" if array.metadata.zarr_format == 2 else "zarr.json")
-    with _reading(store):
+    with reading(store, "zarr"):
         values = np.asarray(array[window])
     if not metadata.is_file():  # zarr has taken all chunks for unwritten ones
-        raise FileNotFoundError(
-            f"{store} does not exist; on a cluster every worker must see it under this name"
-        )
+        raise FileNotFoundError(f"{store} does not exist; on a cluster every worker must see it by this name")
     return values
 
 
 def _fill_value(array: Any, has_names: bool) -> Any:
-    """The number that stands for no data. zarr's own default, 0, is data unless xarray's convention holds."""
+    """The number that stands for no data by xarray's convention, which in version 2 is zarr's own."""
     fill = array.attrs.get("_FillValue")
     if fill is None:
-        by_convention = has_names and array.metadata.zarr_format == 2
-        return array.fill_value if by_convention or array.fill_value else None
-    parts = [_number(part) for part in (fill if isinstance(fill, list) else [fill])]
+        return array.fill_value if has_names and array.metadata.zarr_format == 2 else None
+    # JSON has no NaN, so xarray stores the bytes of a floating-point fill value as text.
+    given = fill if isinstance(fill, list) else [fill]
+    parts = [struct.unpack("<d", base64.b64decode(x))[0] if str(x).endswith("=") else x for x in given]
     with contextlib.suppress(OverflowError, ValueError):  # no sample can equal it
         return array.dtype.type(complex(*parts) if len(parts) == 2 else parts[0])
     return None
 
 
-def _number(value: Any) -> Any:
-    """JSON has no NaN, so xarray stores the bytes of a floating-point fill value as text."""
-    if isinstance(value, str) and value.endswith("="):
-        return struct.unpack("<d", base64.b64decode(value))[0]
-    return value
-
-
-@contextlib.contextmanager
-def _reading(store: Location) -> Iterator[None]:
-    """A network that fails is not a damaged store."""
-    try:
-        yield
-    except ConnectionError:
-        raise
-    except Exception:
-        with reading(store, "zarr"):
-            raise
+open_document = ZarrDocument

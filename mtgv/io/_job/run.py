@@ -6,36 +6,36 @@
 4. Denoise. A field in memory is solved at once; a large one only gets its plan, and stays lazy.
 5. Write into the staging folder, which solves the tiles of lazy fields. A format writes its own files, but a
    zarr store is filled by the job (`filling`), with a record from which another run can go on (`resuming`).
-6. Publish: the outputs take their places only now. Then report.
+6. Compare what was only copied with IN (`contents`), and check that no input has changed (`inputs`).
+7. Publish: the outputs take their places only now. Then report.
 """
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from ..._extras import require
 from .._formats import npy
+from .._formats.contents import contents_of, loss_notes
 from .._formats.document import Document, Output, Request
-from .._formats.locations import Location, Url, is_url
+from .._formats.locations import Location, Url
 from .._formats.lookup import NETCDF, NPY, ZARR, Format, target_format
 from .._formats.points import range_notes
 from .._formats.zarr_writing import draft_of
 from . import picture
 from .coherence import CoherenceFile
 from .companions import Companion
+from .inputs import Inputs
 from .report import Report
 from .resuming import Resumption
 from .scan import task_for
 from .staging import check_target, staged
-from .task import Task, cluster
+from .task import cluster
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,48 +55,64 @@ class Job:
 def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Report:
     started, target = time.perf_counter(), job.target
     wanted = _target_format(job, resume, overwrite)
-    plot = None if job.plot is None else _plot_path(job)
+    is_store = wanted is ZARR
+    plot = None if job.plot is None else picture.checked_path(job.plot)
     resumption = Resumption(target, resume, job.options)
     with contextlib.ExitStack() as stack:
         stack.enter_context(cluster(scheduler))  # first, so that even a look at the data is the workers'
-        document = job.given.module.open_document(job.source, resumption.request_as_begun(job.request))
+        document: Any = job.given.open(job.source, resumption.request_as_begun(job.request))
         stack.callback(document.close)
-        companions = {
-            role: stack.enter_context(contextlib.closing(Companion(role, value, job.request)))
-            for role, value in job.companions.items()
-        }
-        tasks = _tasks(job, document, companions, resumption)
-        inputs = _inputs(job, document, companions)
+        companions, tasks = {}, []
+        for role, value in job.companions.items():
+            companions[role] = stack.enter_context(contextlib.closing(Companion(role, value, job.request)))
+        for field in document.fields:
+            request, options = resumption.task_as_begun(field, job.request, job.options)
+            tasks.append(task_for(document, field, request, companions, options))
+        files = [job.source, *document.sidecars, *(f for each in companions.values() for f in each.files)]
+        inputs = Inputs(files, is_streamed=any(field.data.chunks for field in document.fields))
         _check_writable(job, document, wanted)
         coherence = None if job.coherence is None else CoherenceFile(job.coherence, target, document, tasks)
         _check_distinct([target, plot, coherence.path if coherence else None, *document.byproducts])
 
         def stage(place: Path) -> Path:
-            return stack.enter_context(staged(place, inputs, overwrite=overwrite))
+            return stack.enter_context(staged(place, inputs.places, overwrite=overwrite))
 
         plot, byproducts = plot and stage(plot), list(map(stage, document.byproducts))
         coherence_path = stage(coherence.path) if coherence else None
         # Leaving this block without an error publishes OUT.
-        with staged(target, inputs, overwrite=overwrite, resumable=wanted is ZARR, resume=resume) as path:
-            if wanted is ZARR:
-                resumption.compare(inputs, tasks, {"chunks": job.request.chunks})
+        with staged(target, inputs.places, overwrite=overwrite, resumable=is_store, resume=resume) as path:
+            if is_store:
+                reading = {option.name: job.request.options.get(option.name) for option in job.given.options}
+                reading.pop("zarr_format", None)  # the record has the version that is written
+                resumption.compare(inputs, tasks, {"chunks": job.request.chunks, **reading})
             results = [task.denoise(amend=resumption.amendment(task)) for task in tasks]
             output = Output(path, target, bool(job.options.get("progress")))
-            if wanted is ZARR:
-                _write_store(job, document, results, tasks, resumption, output)
+            groups = None if wanted in (job.given, NPY) else document.groups(results)
+            if is_store:
+                from .filling import fill_store  # it imports zarr and dask's arrays, which takes a while
+
+                draft = document.draft(results) if groups is None else draft_of(groups)
+                fill_store(draft, resumption.open_record(tasks, draft.zarr_format), output)
+            elif groups is not None:
+                groups = wanted.module.with_legal_names(groups, output.notes)
+                wanted.module.write_groups(groups, output)
+            elif wanted is job.given:
+                document.write(results, output)
             else:
-                _write_file(job, document, results, wanted, output)
+                npy.write_array(results[0], output)
+            if wanted is not NPY:
+                output.notes.extend(_losses(document, groups, path, wanted, bool(scheduler and is_store)))
             document.write_byproducts(results, byproducts)
             if coherence and coherence_path:
                 coherence.write(results, path, wanted, Output(coherence_path, coherence.path))
             variables = {task.field.name: task.facts() for task in tasks}
             if plot:
                 output.notes.extend(picture.draw(document, tasks, companions.get("mask"), plot))
+            inputs.check_unchanged(target)
     ranges = [note for task in tasks for note in range_notes(task.field)]
     notes = tuple(dict.fromkeys([*document.notes, *ranges, *resumption.notes, *output.notes]))
-    return Report(
-        target if isinstance(target, Path) else str(target), variables, notes, time.perf_counter() - started
-    )
+    seconds = time.perf_counter() - started
+    return Report(target if isinstance(target, Path) else str(target), variables, notes, seconds)
 
 
 def _target_format(job: Job, resume: bool, overwrite: bool) -> Format:
@@ -109,35 +125,14 @@ def _target_format(job: Job, resume: bool, overwrite: bool) -> Format:
     return wanted
 
 
-def _plot_path(job: Job) -> Path:
-    if is_url(job.plot):
-        raise ValueError("--plot must name a file on this machine, not a URL")
-    return picture.checked_path(job.plot, job.target if isinstance(job.target, Path) else None)
-
-
-def _tasks(
-    job: Job, document: Document, companions: Mapping[str, Companion], resumption: Resumption
-) -> list[Task]:
-    tasks = []
-    for field in document.fields:
-        request, options = resumption.task_as_begun(field, job.request, job.options)
-        tasks.append(task_for(document, field, request, companions, options))
-    return tasks
-
-
-def _inputs(job: Job, document: Document, companions: Mapping[str, Companion]) -> list[Location]:
-    """All files that are read. None of them may be replaced, or change before a job is resumed."""
-    inputs = [job.source, *document.sidecars, *(path for each in companions.values() for path in each.files)]
-    start = job.options.get("start")
-    return [*inputs, Path(start).expanduser()] if isinstance(start, str | os.PathLike) else inputs
-
-
 def _check_writable(job: Job, document: Document, wanted: Format) -> None:
     if wanted is job.given:
         document.check(job.target)
     elif wanted is NPY and (count := len(document.fields)) > 1:
         raise ValueError(f"{job.target} can hold one array, not {count}: choose one with --var")
-    elif wanted is NETCDF:
+    elif wanted is not NPY:
+        document.check_conversion()
+    if wanted is NETCDF:
         require("netCDF4", "netcdf")
 
 
@@ -145,31 +140,15 @@ def _check_distinct(outputs: Sequence[Location | None]) -> None:
     places: list[Any] = [place.resolve() for place in outputs if place]
     for number, place in enumerate(places):
         if any(other == place or other in place.parents for other in places[:number]):
-            raise ValueError(f"{place} would be written over or into another output: choose another name")
+            raise ValueError(f"{place} would be written over or into OUT or another output: rename it")
 
 
-def _write_file(
-    job: Job, document: Document, results: Sequence[xr.DataArray], wanted: Format, output: Output
-) -> None:
-    if wanted is job.given:
-        document.write(results, output)
-    elif wanted is NPY:
-        npy.write_array(results[0], output)
-    else:
-        wanted.module.write_groups(document.groups(results), output)
-
-
-def _write_store(
-    job: Job,
-    document: Any,
-    results: Sequence[xr.DataArray],
-    tasks: Sequence[Task],
-    resumption: Resumption,
-    output: Output,
-) -> None:
-    from .filling import fill_store  # it imports zarr and dask's arrays, which takes a while
-
-    draft = document.draft(results) if job.given is ZARR else draft_of(document.groups(results))
-    record = resumption.open_record(tasks, draft.zarr_format)
-    output.notes.extend(fill_store(draft, output.path, record, output.progress))
-    resumption.check_input_is_unchanged()
+def _losses(document: Document, groups: Any, written: Location, wanted: Format, is_remote: bool) -> list[str]:
+    """Notes on what OUT lacks of `document` or its `groups`. If a cluster wrote it, no samples are read."""
+    before = document.contents() if groups is None else contents_of(groups) | document.extras
+    before = {name: value for name, value in before.items() if not (is_remote and hasattr(value, "dims"))}
+    if not before:
+        return []
+    request = Request(options=document.options_for(written) if groups is None else {}, has_fields=False)
+    with contextlib.closing(wanted.open(written, request)) as copy:
+        return loss_notes(before, copy.contents())

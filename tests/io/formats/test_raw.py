@@ -1,5 +1,7 @@
 """Raw rasters are checked by NumPy's reading of their bytes, and by GDAL's of their headers."""
 
+import re
+
 import numpy as np
 import pytest
 import rasterio
@@ -169,6 +171,21 @@ def test_side_files_as_editors_save_them(tmp_path, encoding, newline):
         assert "b.int.hdr starts with a byte-order mark" in refusal(envi, tmp_path / "out.int")
 
 
+@pytest.mark.parametrize(
+    ("suffix", "text", "encoding"),
+    [
+        (".rsc", "WIDTH 3\nFILE_LENGTH 2\n", "utf-8-sig"),
+        (".vrt", '<VRTDataset rasterXSize="3" rasterYSize="2"/>', "utf-16"),
+        (".par", "range_samples: 3\n", "ascii"),
+        (".xml", '<imageFile><property name="width"><value>3</value></property></imageFile>', "ascii"),
+    ],
+)
+def test_a_header_that_cannot_be_read_is_named(tmp_path, suffix, text, encoding):
+    np.ones(6, "c8").tofile(source := tmp_path / "a.int")
+    (tmp_path / f"a.int{suffix}").write_text(text, encoding)
+    assert re.search(rf"header a.int{suffix}|a.int{suffix} is damaged", refusal(source, tmp_path / "b.int"))
+
+
 def test_a_vrt_may_show_a_part_of_its_file(tmp_path):
     np.concatenate([FRINGES, FRINGES]).tofile(source := tmp_path / "in.slc")
     equal(mtgv.io.read(files.write_vrt(source)), FRINGES)
@@ -314,3 +331,10 @@ def test_half_of_a_snap_interferogram_is_not_taken_for_phase(tmp_path):
         assert "in.dim" in refusal(tmp_path / "in.data/i_ifg_VV.img", tmp_path / "out.img", *words)
     assert "in.dim" in refusal(tmp_path / "in.data", tmp_path / "out.dim")
     assert "only a SNAP product" in refusal(write_tiff(tmp_path / "in.tif", FRINGES), tmp_path / "out.dim")
+
+
+def test_a_type_that_gamma_parameters_do_not_tell_serves_to_read_out_back(tmp_path):
+    FRINGES.astype("<c8").tofile(source := tmp_path / "a.diff")
+    (tmp_path / "a.diff.par").write_text("azimuth_lines: {}\nrange_samples: {}\n".format(*FRINGES.shape))
+    denoise(source, tmp_path / "b.diff", "--dtype", "<c8")
+    np.testing.assert_array_equal(np.fromfile(tmp_path / "b.diff", "<c8"), solved().ravel())

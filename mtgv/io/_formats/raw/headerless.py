@@ -23,16 +23,7 @@ _SIZE_KEYS = (
     ("az_samp_1", "range_samp_1"),
     ("file_length", "width"),
 )
-_PARAMETER_SUFFIXES = (
-    ".par",
-    ".off",
-    ".off.par",
-    ".off_par",
-    ".diff_par",
-    ".diff.par",
-    ".dem_par",
-    ".dem.par",
-)
+_SUFFIXES = (".par", ".off", ".off.par", ".off_par", ".diff_par", ".diff.par", ".dem_par", ".dem.par")
 _TYPES_BY_SIZE = {8: "c8", 4: "f4", 2: "i2", 1: "u1"}  # GAMMA's FCOMPLEX, FLOAT, SHORT and BYTE
 _LARGEST_PARAMETERS = 2**20  # bytes
 
@@ -59,10 +50,13 @@ def open_headerless(path: Path, options: Mapping[str, Any]) -> RawFile:
     elif (grid := options.get("grid")) and (dtype := _type_by_size(size, grid)):
         layout = Layout(grid, dtype, options.get("byte_order") or "<")
     else:
+        unread = (path.name + end for end in (".rsc", ".vrt", ".par") if Path(f"{path}{end}").is_file())
+        causes = (f"{name} is damaged, or starts with a byte-order mark" for name in unread)
+        cause = next(causes, "or it is truncated, or of another format")
         raise NoHeaderError(
-            f"no header or parameter file beside {path} tells its size (or it is truncated, or of another "
-            "format). For a raw raster give --width N, and --dtype T as in '>c8' for GAMMA's complex numbers "
-            f"or '<f4' for ISCE's floats; or save its GAMMA parameters as {path.name}.par"
+            f"no header or parameter file beside {path} tells its size ({cause}). For a raw raster give "
+            "--width N, and --dtype T as in '>c8' for GAMMA's complex numbers or '<f4' for ISCE's floats; "
+            f"or save its GAMMA parameters as {path.name}.par"
         )
     if options.get("grid") and layout.looks_swapped(path, fewest=1):  # no option could settle it
         layout = layout.swapped()
@@ -107,9 +101,8 @@ def _parsed(width: Any, dtype: Any) -> tuple[int | None, np.dtype | None]:
 
 
 def _with_type(layout: Layout, dtype: np.dtype) -> Layout:
-    return dataclasses.replace(
-        layout, dtype=dtype.newbyteorder("="), order=">" if dtype.str[0] == ">" else "<"
-    )
+    order: Any = ">" if dtype.str[0] == ">" else "<"
+    return dataclasses.replace(layout, dtype=dtype.newbyteorder("="), order=order)
 
 
 def _by_width(path: Path, width: int, dtype: np.dtype | None) -> Layout:
@@ -132,9 +125,7 @@ def _type_by_size(size: int, shape: tuple[int, int]) -> np.dtype | None:
     return np.dtype(_TYPES_BY_SIZE[itemsize]) if itemsize in _TYPES_BY_SIZE and not rest else None
 
 
-def _fitting_parameters(
-    path: Path, width: int | None, dtype: np.dtype | None
-) -> tuple[Path | None, dict[str, str]]:
+def _fitting_parameters(path: Path, width: int | None, dtype: Any) -> tuple[Path | None, dict[str, str]]:
     """The parameters named after the file itself, or else those named after its pair that fit its size."""
     size = path.stat().st_size
     fitting: dict[tuple[int, int], tuple[Path, dict[str, str]]] = {}
@@ -155,7 +146,7 @@ def _parameter_files(path: Path) -> Iterator[Path]:
     yield from (Path(f"{path}.par"), Path(f"{path}.rsc")) if is_gamma_resource(path) else ()
     words = path.name.split(".")
     for count in range(len(words), 0, -1):
-        yield from (path.with_name(".".join(words[:count]) + suffix) for suffix in _PARAMETER_SUFFIXES)
+        yield from (path.with_name(".".join(words[:count]) + suffix) for suffix in _SUFFIXES)
 
 
 def _read_parameters(file: Path) -> dict[str, str]:
@@ -164,9 +155,8 @@ def _read_parameters(file: Path) -> dict[str, str]:
         return {}
     with file.open("rb") as opened:
         text = opened.read(_LARGEST_PARAMETERS).replace(b"\0", b"").decode("ascii", "ignore")
-    entries = (
-        re.match(r"\s*(\w+)[:\s]\s*([^\s:]\S*)", line.replace(" :", ":")) for line in text.splitlines()
-    )
+    lines = text.replace(" :", ":").splitlines()
+    entries = (re.match(r"\s*(\w+)[:\s]\s*([^\s:]\S*)", line) for line in lines)
     return {entry[1].lower(): entry[2] for entry in entries if entry}
 
 

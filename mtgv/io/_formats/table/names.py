@@ -1,15 +1,12 @@
 """What the names and units in a header say."""
 
-from __future__ import annotations
-
+import collections
+import functools
+import itertools
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
 
 from .text import plain
-
-if TYPE_CHECKING:
-    from .table import Column
 
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
 _FROM_NORTH = "t|n|m|true|north|mag|magnetic|(?:cw )?from (?:true )?n(?:orth)?"
@@ -32,6 +29,7 @@ _SOURCE = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """`name` without what people vary: letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", plain(name).casefold())
@@ -45,7 +43,24 @@ def without_unit(name: str) -> str:
 
 def is_units_row(cells: Sequence[str]) -> bool:
     filled = [cell.lower() for cell in cells if cell]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)
+    units = [cell for cell in filled if _UNIT.fullmatch(cell) and _UNIT.fullmatch(without_unit(cell))]
+    return 2 * len(units) >= len(filled)  # "Dir (°)" is a name
+
+
+def of_two_rows(upper: Sequence[str], lower: Sequence[str], header: Sequence[str]) -> list[list[str]]:
+    """Each column's name and aliases. An `upper` cell, if merged, also spans the empty ones to its right.
+
+    `header` is one of the two rows. Its own names serve in each group of columns that they tell apart.
+    """
+    spans: Iterable[str] = itertools.accumulate(upper, lambda left, cell: cell or left)
+    groups = [cell or span * bool(own) for cell, span, own in zip(upper, spans, lower)]
+    counts = collections.Counter(header)
+    unclear = {group for group, name in zip(groups, header) if not name or counts[name] > 1}
+    both = [f"{group} {own}".strip() for group, own in zip(groups, lower)]
+    return [
+        [full if group in unclear else name, full, above, own]
+        for group, name, full, above, own in zip(groups, header, both, upper, lower)
+    ]
 
 
 def angle_unit(name: str, unit: str) -> str | None:
@@ -78,27 +93,3 @@ def is_ndbc(header: Sequence[str]) -> bool:
 def is_source(name: str) -> bool:
     """Whether a column of this name tells where a row comes from."""
     return bool(_SOURCE.fullmatch(key(name)))
-
-
-def component_groups(columns: Sequence[Column], parts: Sequence[str]) -> list[list[Column]]:
-    """The sets of columns whose names differ only in ending, or beginning, with `parts`; in that order.
-
-    Where names repeat, each run of neighbours with all the parts is a set, such as X Y Z W and W X Y Z.
-    """
-    stems: dict[tuple[str, bool], list[tuple[str, Column]]] = {}
-    for column in columns:
-        word = re.sub("(real|scalar)$", "w", re.sub("(angle)?(deg|degrees|rad|radians)?$", "", column.key))
-        word = word.replace("heading", "yaw") if "yaw" in parts else word
-        for part in parts:
-            if word.endswith(part):
-                stems.setdefault((word.removesuffix(part), True), []).append((part, column))
-            if word.startswith(part) and word != part:
-                stems.setdefault((word.removeprefix(part), False), []).append((part, column))
-    runs = [
-        run
-        for found in stems.values()
-        for start in range(len(found))
-        if len(run := dict(found[start : start + len(parts)])) == len(parts)
-        and (len(found) == len(parts) or "".join(run).strip("w") in ("xyz", "".join(parts)))
-    ]
-    return [[run[part] for part in parts] for run in runs]

@@ -6,6 +6,7 @@ import collections
 import dataclasses
 import difflib
 import functools
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -44,7 +45,7 @@ class Column:
         where = f"{self.table.path}, {self.table.place(row)}, column {self}"
         return ValueError(f"{where}: {self.cells([row])[0][:60]!r} {problem}")
 
-    @functools.cached_property
+    @property
     def key(self) -> str:
         return names.key(names.without_unit(self.name))
 
@@ -123,6 +124,10 @@ class Table:
         """What the cells of a column say, in some rows or in all."""
         raise NotImplementedError
 
+    def components(self, column: Column) -> list[Column]:
+        """`column`, or one column for each value in its cells if they hold several."""
+        return [column]
+
     def place(self, row: int) -> str:
         """Where a user finds a row."""
         return f"row {row + 1}"
@@ -167,8 +172,8 @@ class Table:
             return self.columns[int(name) - 1] if 1 <= int(name) <= len(self.columns) else None
         matches = matches or next(filter(None, (self._keys[rank, names.key(name)] for rank in range(3))), [])
         if len(matches) > 1:
-            numbered = " or ".join(str(column.index + 1) for column in matches)
-            raise ValueError(f"{self.path} has several columns named {name!r}: give the number, {numbered}")
+            choices = " or ".join(own if own.isdecimal() else repr(own) for own in map(str, matches))
+            raise ValueError(f"{self.path} has several columns named {name!r}: give {choices}")
         return matches[0] if matches else None
 
     def require(self, wanted: Iterable[str]) -> list[Column]:
@@ -206,6 +211,30 @@ class Table:
 
 def listing(columns: Sequence[Column], separator: str = ",") -> str:
     return separator.join([*map(str, columns[:_MOST_LISTED]), *["..."] * (len(columns) > _MOST_LISTED)])
+
+
+def component_groups(columns: Sequence[Column], parts: Sequence[str]) -> list[list[Column]]:
+    """The sets of columns whose names differ only in ending, or beginning, with `parts`; in that order.
+
+    Where names repeat, each run of neighbours with all the parts is a set, such as X Y Z W and W X Y Z.
+    """
+    stems: dict[tuple[str, bool], list[tuple[str, Column]]] = {}
+    for column in columns:
+        word = re.sub("(real|scalar)$", "w", re.sub("(angle)?(deg|degrees|rad|radians)?$", "", column.key))
+        word = word.replace("heading", "yaw") if "yaw" in parts else word
+        for part in parts:
+            if word.endswith(part):
+                stems.setdefault((word.removesuffix(part), True), []).append((part, column))
+            if word.startswith(part) and word != part:
+                stems.setdefault((word.removeprefix(part), False), []).append((part, column))
+    runs = [
+        run
+        for found in stems.values()
+        for start in range(len(found))
+        if len(run := dict(found[start : start + len(parts)])) == len(parts)
+        and (len(found) == len(parts) or "".join(run).strip("w") in ("xyz", "".join(parts)))
+    ]
+    return [[run[part] for part in parts] for run in runs]
 
 
 def length_error(columns: Sequence[Column], length: float | None = 1) -> float:
