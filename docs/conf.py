@@ -22,7 +22,10 @@ html_theme = "furo"
 html_show_copyright = False
 
 # examples/NAME.py gives the page gallery/NAME.rst and the picture gallery/images/sphx_glr_NAME_001.png.
-_ORDER = "speckle rupture mri_phase tensors wind poses normals inpainting large_store strength_and_balance"
+_ORDER = (
+    "speckle rupture mri_phase tensors wind poses normals shapes chromaticity flow inpainting large_store "
+    "strength_and_balance"
+)
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "gallery",

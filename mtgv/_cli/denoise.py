@@ -13,12 +13,15 @@ from ..io._formats.lookup import FORMATS
 _EXAMPLES = """\
 manifolds:
   circle            angles in radians, or complex numbers; circle:degrees; circle:LO..HI
-  sphere            unit vectors; sphere:keep-length for colour and flow
+  sphere            unit vectors; sphere:keep-length for colour and flow;
+                    sphere:latlon for tracks in degrees; sphere:encoded for 8- or 16-bit normals
   axis              directions without a sign, such as fibres
   spd               tensors as matrices; six components: spd:fsl, spd:mrtrix, spd:nifti
   rotation          matrices; rotation:wxyz, rotation:xyzw, rotation:rotvec;
                     Euler angles: rotation:intrinsic-zyx, rotation:extrinsic-xyz-degrees, ...
-  pose              4x4 or 3x4 matrices; position and quaternion: pose:xyz-xyzw, pose:xyz-wxyz
+  pose              4x4 or 3x4 matrices; position and quaternion: pose:xyz-xyzw, pose:xyz-wxyz;
+                    position and rotation vector: pose:xyz-rotvec
+  shape             landmarks in the plane, (k, 2); each frame keeps its position, size and turn
   euclidean         plain numbers; euclidean:vectors
   A,B               a product whose parts share their jumps, such as circle:degrees,euclidean
 

@@ -21,6 +21,7 @@ from .._tiles.tally import Tally
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
 from . import metadata
+from .components import check_components
 from .dimensions import Dimensions, OnStack, coupled_dims, grid_and_point, shape_along
 from .record import record, sources
 from .storage import FILLS, blockwise
@@ -56,7 +57,9 @@ class Labelled:
         self._stored, self.array = array, metadata.decoded(array)
         self.rows = self.array.variable.to_base_variable().transpose(*dims.grid, *dims.point).data
         self.names = {role: _name(self.options[role]) for role in arrays_among(self.options)}
-        self.options["axes"] = tuple(map(dims.grid.index, dims.coupled))
+        if dims.is_named or dims.coupled != dims.grid:  # without `axes`, the solve looks for a batch
+            self.options["axes"] = tuple(map(dims.grid.index, dims.coupled))
+        check_components(array, dims.point, manifold)
         self.options["spacing"] = _spacing(self.options.get("spacing"), dims)
         scales = self.options.pop("scales", None)
         self.manifold = manifold if scales is None else manifold.with_scales(scales)
@@ -90,7 +93,7 @@ class Labelled:
             if dim is not None:
                 raise TypeError("give either dim or axes, but not both")
             dim = [grid[axis] for axis in Options.parse(shape_along(array, grid), axes=axes).axes]
-        dims = Dimensions(grid, point, coupled_dims(array, grid, dim, on_stack))
+        dims = Dimensions(grid, point, coupled_dims(array, grid, dim, on_stack), dim is not None)
         is_implied = manifold is None and str(found) == metadata.implied_manifold(array)
         return cls(array, found, dims, options, is_implied=is_implied, timelines=timelines)
 
@@ -118,7 +121,7 @@ class Labelled:
         return given[(None,) * (len(dims) - given.ndim)]
 
     def _place(self, timeline: Timeline) -> None:
-        (axis,), grid = self.options["axes"], self.rows.shape[: len(self.dims.grid)]
+        (axis,), grid = self.parsed.axes, self.rows.shape[: len(self.dims.grid)]
         rows = self.rows.astype(self.manifold.result_dtype(self.rows.dtype), copy=False)
         self.placement = placement = Placement.of(timeline, rows, axis, self.parsed.inpaint)
         if placement is None:

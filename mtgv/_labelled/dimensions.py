@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -15,15 +16,19 @@ from .timeline import timeline_along
 Dims = tuple[Hashable, ...]
 OnStack = Literal["couple", "warn", "refuse"]
 
-_SERIES_NAMES = ("station", "stations", "site", "sites")
+# Matched against a name's letters, so that "n_joints", "RigidBody" and "marker_id" count.
+_SERIES_NAME = re.compile(
+    "(n|num)?(station|site|joint|bone|(rigid)?bod(y|ie)|bodypart|marker|keypoint)s?(id|idx|index|name|no)?s?"
+)
 
 
 class Dimensions(NamedTuple):
-    """`coupled` is the part of `grid` along which samples are neighbours."""
+    """`coupled` is the part of `grid` along which samples are neighbours. `is_named`: by the user."""
 
     grid: Dims
     point: Dims
     coupled: Dims
+    is_named: bool = True
 
 
 def named(names: Any, dims: Sequence[Hashable], option: str) -> Dims:
@@ -113,11 +118,11 @@ def coupled_dims(array: xr.DataArray, grid: Dims, dim: Any, on_stack: OnStack, f
 
 
 def lists_series(array: xr.DataArray, dim: Hashable) -> bool:
-    """Whether `dim` is labelled with text, or counts stations by its name or by CF's `cf_role`."""
+    """Whether `dim` is labelled with text, or counts stations or joints by its name or CF's `cf_role`."""
     if timeline_along(array, dim):
         return False
     labels = [coordinate for coordinate in array.coords.values() if coordinate.dims == (dim,)]
-    if str(dim).lower() in _SERIES_NAMES or any(
+    if _SERIES_NAME.fullmatch(re.sub("[^a-z]", "", str(dim).lower())) or any(
         own.attrs.get("cf_role") == "timeseries_id" for own in labels
     ):
         return True

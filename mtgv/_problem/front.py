@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._estimation.samples import Samples
+from .._estimation.unrelated_axes import unrelated_axes
 from .._estimation.windows import Window, pick_windows
 from .._machine import require_memory
 from .._units import check_noise
-from ..manifolds import Manifold
+from ..manifolds import Manifold, wrong_layout
 from ..manifolds import manifold as look_up
 from .execute import Result, bytes_per_sample, execute
 from .options import Options
 from .plan import Plan
 from .settling import settle
-from .solution import Solution, warn_of_bad, warn_of_max_iter
+from .solution import Solution, warn, warn_of_bad, warn_of_max_iter
 
 
 def as_array(data: Any) -> np.ndarray:
@@ -49,12 +50,31 @@ def with_noise_checked(windows: list[Window], manifold: Manifold, options: Optio
     return windows
 
 
+def doubt_of_layout(
+    data: Any, manifold: Manifold, windows: list[Window], options: Options, has_axes: bool
+) -> str | None:
+    """A warning if the array seems to hold other points, or a batch although the user named no axes."""
+    if (doubt := wrong_layout(manifold, data)) or has_axes:
+        return doubt
+    unrelated = [options.coupled[place] for place in unrelated_axes(windows)]
+    if not unrelated:
+        return None
+    rest = tuple(axis for axis in options.coupled if axis not in unrelated)
+    return (
+        f"neighbours along axis {' and '.join(map(str, unrelated))} seem unrelated, like the joints of a "
+        f"skeleton, and are smoothed into each other. For a batch give axes={rest} "
+        f"(--dim {','.join(map(str, rest))}); if they are neighbours, say so with axes={options.coupled}"
+    )
+
+
 def solve_in_memory(
     data: Any, manifold: str | Manifold, given: dict[str, Any], **how: Any
 ) -> tuple[Result, Plan]:
     """Settle, solve and warn; `how` goes to `execute`."""
     data, samples, options = prepare(data, manifold, given)
     windows = with_noise_checked(pick_windows(samples, options.coupled), samples.manifold, options)
+    if doubt := doubt_of_layout(data, samples.manifold, windows, options, given.get("axes") is not None):
+        warn(doubt, UserWarning)
     plan = settle(windows, options)
     result = execute(data, samples, plan, **how)
     warn_of_bad(int(np.count_nonzero(result.bad)))

@@ -11,9 +11,10 @@ import numpy as np
 from .._estimation.samples import Samples
 from .._estimation.windows import Window, pick_windows
 from .._problem.execute import Result
-from .._problem.front import as_array, solve_in_memory, with_noise_checked
+from .._problem.front import as_array, doubt_of_layout, solve_in_memory, with_noise_checked
 from .._problem.options import Options
 from .._problem.plan import Plan
+from .._problem.solution import warn
 from ..manifolds import Manifold
 
 
@@ -47,9 +48,13 @@ def windows_of(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> tup
         parsed = Options.parse(manifold.grid_shape(data.shape), **options)
         weights, mask, noise = map(options.get, ("weights", "mask", "noise"))
         samples = Samples.read(data, manifold, weights, mask, None, parsed.nodata, noise)
-        return with_noise_checked(pick_windows(samples, parsed.coupled), manifold, parsed), parsed
-    from .source import Source
-    from .survey import survey
+        windows = with_noise_checked(pick_windows(samples, parsed.coupled), manifold, parsed)
+    else:
+        from .source import Source
+        from .survey import survey
 
-    source = Source.check(data, manifold, options)
-    return survey(source), source.options
+        source = Source.check(data, manifold, options)
+        windows, parsed = survey(source), source.options
+    if doubt := doubt_of_layout(data, manifold, windows, parsed, options.get("axes") is not None):
+        warn(doubt, UserWarning)
+    return windows, parsed

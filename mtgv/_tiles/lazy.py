@@ -15,9 +15,10 @@ from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
 from .._grids.boxes import chunk_boxes, with_halo
+from .._problem.front import doubt_of_layout
 from .._problem.plan import Plan
 from .._problem.settling import settle
-from .cluster import compute_in_task
+from .cluster import compute_in_task, warn_from_task
 from .graphs import Tasks, after, as_array, regroup
 from .halo import widest_halo
 from .layout import count_tiles, require_graph, tile_shape, tile_sizes
@@ -80,6 +81,8 @@ def _token(source: Source) -> str:
 
 def _share(source: Source) -> Shared:
     windows = survey(source, functools.partial(compute_in_task, threads=source.options.workers))
+    if doubt := doubt_of_layout(source.data, source.manifold, windows, source.options, source.has_axes):
+        warn_from_task(doubt, UserWarning)
     return Shared(source.manifold, settle(windows, source.options), True)
 
 

@@ -34,6 +34,7 @@ class Source:
     noise: Any
     manifold: Manifold
     options: Options
+    has_axes: bool  # whether the coupled axes were named
 
     @classmethod
     def check(cls, data: Any, manifold: Manifold, given: Mapping[str, Any]) -> Source:
@@ -48,7 +49,8 @@ class Source:
         noise = _per_sample("noise", given.get("noise"), grid) if options.noise is None else None
         if (start := given.get("start")) is not None and (start := _lazy(start)).shape != data.shape:
             raise ValueError(f"start has the shape {start.shape}; it needs the data's, {data.shape}")
-        return cls(with_fixed_keys(data), weights, mask, start, noise, manifold, options)
+        has_axes = given.get("axes") is not None
+        return cls(with_fixed_keys(data), weights, mask, start, noise, manifold, options, has_axes)
 
     @property
     def grid(self) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ from ._base import BAD, DATA, EMPTY, Manifold
 from ._circle import Circle, CircleGeometry
 from ._euclidean import FlatGeometry
 from ._geometry import Geometry
+from ._normal_maps import are_far_from_unit, are_shifted, is_background
 from ._parts import fixed_scales, parts, scaled_geometry, scaled_planes
 from ._product import Product
 from ._registry import manifold, names, product, register
@@ -14,6 +15,7 @@ from ._starts import smooth_start, start_at, start_reach
 from ._tensor_size import additive_share, restore_size
 from ._user import UserManifold
 from ._wrapping import identifies_opposites, shortest, wraps
+from ._wrong_layout import wrong_layout
 from ._wrong_range import wrong_range
 
 __all__ = ["CircleGeometry", "FlatGeometry", "SpdGeometry", "SphereGeometry"]

@@ -11,14 +11,17 @@ from ._euclidean import Euclidean
 from ._geometry import Geometry
 from ._product import Pose, Product
 from ._rotation import Rotation
+from ._shape import PlanarShape
 from ._spd import Spd
 from ._sphere import Axis, Sphere
 from ._user import UserManifold
 
-# No user may take these names. "pose" came later, and a user's own manifold of that name replaces it.
+# No user may take these names. "pose" and "shape" came later, and a user's own may replace them.
 _BUILT_IN = (Circle, Sphere, Axis, Spd, Rotation, Euclidean)
 _ALIASES = {"s1": "circle", "s2": "sphere", "pos3": "spd", "so3": "rotation"}
-_factories: dict[str, Callable[[str], Manifold]] = {kind.name: kind for kind in (*_BUILT_IN, Pose)}
+_factories: dict[str, Callable[[str], Manifold]] = {
+    kind.name: kind for kind in (*_BUILT_IN, Pose, PlanarShape)
+}
 
 
 def manifold(spec: str | Manifold) -> Manifold:

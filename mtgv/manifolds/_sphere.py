@@ -9,6 +9,8 @@ from .. import simd
 from ..simd import Scalar, Vector
 from ._base import MAX_COMPONENTS, Manifold, vector_shapes
 from ._geometry import Geometry
+from ._latlon import from_latlon, to_latlon
+from ._normal_maps import from_pixels, white_of
 
 
 @dataclass(frozen=True)
@@ -119,26 +121,47 @@ def nearest_sign(planes: np.ndarray, original: np.ndarray) -> np.ndarray:
     return np.where(np.einsum("ij,ji->j", planes, original) < 0, -planes, planes)
 
 
+_VECTORS = dict.fromkeys(("", "keep-length"), vector_shapes(2))
+
+
 class Sphere(Manifold):
     name = "sphere"
     point_ndim = 1
-    _point_shapes: ClassVar = dict.fromkeys(("", "keep-length"), vector_shapes(2))
+    _point_shapes: ClassVar = {**_VECTORS, "latlon": [(2,)], "encoded": [(3,)]}
     _unsigned = False
 
     def geometry(self, point_shape: tuple[int, ...]) -> Geometry:
-        return SphereGeometry(point_shape[0], self._unsigned)
+        return SphereGeometry(3 if self.layout == "latlon" else point_shape[0], self._unsigned)
+
+    def encode(self, planes: np.ndarray, like: np.ndarray) -> np.ndarray:
+        pixels = np.asanyarray(like)
+        if self.layout == "encoded" and pixels.dtype.kind == "u" and not pixels.any():
+            like = np.full(pixels.shape, np.iinfo(pixels.dtype).max)  # only the type tells the depth of black
+        return super().encode(planes, like)
 
     def _layout_list(self) -> str:
-        return f"'{self.name}' or '{self.name}:keep-length' for vectors of 2 to {MAX_COMPONENTS} components"
+        own = f"'{self.name}' or '{self.name}:keep-length' for vectors of 2 to {MAX_COMPONENTS} components"
+        others = ", 'sphere:latlon' for latitude and longitude (2,), 'sphere:encoded' for a normal map (3,)"
+        return own if self._unsigned else own + others
 
     def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.layout == "latlon":
+            points = from_latlon(points)
+        elif self.layout == "encoded":
+            if points.min(initial=0) < -0.25 * white_of(points):
+                raise ValueError("the pixels of 'sphere:encoded' are not negative; for vectors use 'sphere'")
+            points = from_pixels(points)
         planes, lengths = unit_planes(points)
-        return planes, lengths == 0
+        return planes, empty | (lengths == 0)
 
     def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
         planes, _ = unit_planes(planes.T)
         if self._unsigned:
             planes = nearest_sign(planes, original)
+        if self.layout == "latlon":
+            return to_latlon(planes, original)
+        if self.layout == "encoded":
+            return (planes.T + 1) * (white_of(original) / 2)
         if self.layout:
             _, lengths = unit_planes(original)
             planes *= np.where(lengths > 0, lengths, 1)
@@ -147,4 +170,5 @@ class Sphere(Manifold):
 
 class Axis(Sphere):
     name = "axis"
+    _point_shapes: ClassVar = _VECTORS
     _unsigned = True

@@ -22,11 +22,40 @@ _LONGEST_LINK = 0.3  # a chord; beyond it two samples are a jump apart, and are 
 _ZOOM_BELOW = 0.35  # a curve within this distance of the globe's centre is magnified
 
 
-class Curve(Picture):
-    needs = "a signal of directions or axes in space"
+class InOrder(Picture):
+    """A signal in a square panel, where the colour gives the order of its samples."""
 
     def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
         super().__init__(views, "viridis" if cmap is None else cmap)
+
+    def shape(self, view: View) -> float:
+        return 1.0
+
+    def colors(self, view: View) -> np.ndarray:
+        return ScalarMappable(Normalize(0, 1), self.cmap).to_rgba(np.linspace(0, 1, len(view.valid)))
+
+    def key(self, ax: Axes) -> None:
+        bar = color_bar(ax, ScalarMappable(Normalize(0, 1), self.cmap), "", ticks=[0, 1])
+        bar.set_ticklabels(["first", "last"])
+
+
+def draw_in_order(
+    ax: Axes, points: np.ndarray, colors: np.ndarray, joined: np.ndarray, size: int = 8
+) -> None:
+    """Dots, each with a line to the next where `joined`."""
+    links = np.stack([points[:-1], points[1:]], axis=1)[joined]
+    crowded = len(points) > MANY_SAMPLES
+    lines = LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
+    ax.add_collection(lines)
+    size = 2 if crowded else size
+    ax.scatter(points[:, 0], points[:, 1], s=size, c=colors, linewidths=0, zorder=3, rasterized=crowded)
+
+
+class Curve(InOrder):
+    needs = "a signal of directions or axes in space"
+
+    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
+        super().__init__(views, cmap)
         points = np.concatenate([view.vectors[view.valid] for view in views])
         front = points.sum(axis=0)
         if views[0].manifold.name == "axis":
@@ -44,9 +73,6 @@ class Curve(Picture):
     def accepts(view: View) -> bool:
         return len(view.grid) == 1 and is_spatial(view)
 
-    def shape(self, view: View) -> float:
-        return 1.0
-
     def _seen(self, view: View) -> np.ndarray:
         """The points as (right, up, towards the viewer). Of an axis, the end that faces the viewer."""
         seen = view.vectors @ self.frame
@@ -54,16 +80,10 @@ class Curve(Picture):
 
     def draw(self, ax: Axes, view: View) -> None:
         self._globe(ax)
-        seen = self._seen(view)
-        colors = ScalarMappable(Normalize(0, 1), self.cmap).to_rgba(np.linspace(0, 1, len(seen)))
+        seen, colors = self._seen(view), self.colors(view)
         colors[:, 3] = np.where(seen[:, 2] < 0, 0.2, 1)  # the far side shines through
         joined = np.linalg.norm(np.diff(seen, axis=0), axis=1) < _LONGEST_LINK
-        links = np.stack([seen[:-1, :2], seen[1:, :2]], axis=1)[joined]
-        crowded = len(seen) > MANY_SAMPLES
-        lines = LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
-        ax.add_collection(lines)
-        size = 2 if crowded else 8
-        ax.scatter(seen[:, 0], seen[:, 1], s=size, c=colors, linewidths=0, zorder=3, rasterized=crowded)
+        draw_in_order(ax, seen[:, :2], colors, joined)
         ax.set(xlim=(-self.reach, self.reach), ylim=(-self.reach, self.reach), xticks=[], yticks=[])
         ax.set_box_aspect(1)
         ax.set_frame_on(self.reach < 1)
@@ -85,7 +105,3 @@ class Curve(Picture):
             label = name if sign > 0 else f"\N{MINUS SIGN}{name}"
             x, y = 0.95 * sign * right, 0.95 * sign * up
             ax.text(x, y, label, size=SMALL, color="0.35", ha="center", va="center")
-
-    def key(self, ax: Axes) -> None:
-        bar = color_bar(ax, ScalarMappable(Normalize(0, 1), self.cmap), "", ticks=[0, 1])
-        bar.set_ticklabels(["first", "last"])

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..manifolds import Manifold
-from ._curve import Curve
+from ._curve import InOrder
 from ._inputs import Part, as_arrays, parts_of
 from ._kinds import prepare
 from ._lines import MANY_SAMPLES, Lines
@@ -60,9 +60,9 @@ def show(
     key : bool, default True
         Explain the colours, to the right of the picture.
     kind : str, optional
-        "phase", "angles", "directions", "normals", "color", "curve", "ellipsoids", "anisotropy",
-        "eigenvalues", "rotations", "euler" or "components". By default it follows from the data. Of a pose
-        or product it chooses the parts that it can draw.
+        "phase", "angles", "directions", "normals", "color", "track", "curve", "outlines", "ellipsoids",
+        "anisotropy", "eigenvalues", "rotations", "euler" or "components". By default it follows from the
+        data. Of a pose or product it chooses the parts that it can draw.
     cmap : str or Colormap, optional
         For phase, scalars and the order along a curve; ``"hsv"`` gives phase as in the paper.
     x : array_like, optional
@@ -202,7 +202,7 @@ def _side_by_side(fig: Figure | None, picture: Picture, triples: list[Triple]) -
             ax.set_box_aspect(shape)
         if triple[0].place:
             row[0].set_ylabel(f"{triple[0].place}\n{row[0].get_ylabel()}".strip(), **AS_TEXT)
-        if not isinstance(picture, Curve):
+        if not isinstance(picture, InOrder):
             _share_labels(row[None])
     for ax, name in zip(panels[0], _STAGES):
         _entitle(ax, name)
@@ -333,7 +333,7 @@ class _Rows:
 
 
 def _is_strip(picture: Picture, view: View) -> bool:
-    return len(view.grid) == 1 and not isinstance(picture, Curve)
+    return len(view.grid) == 1 and not isinstance(picture, InOrder)
 
 
 def _panel_size(view: View, shape: float) -> tuple[float, float]:

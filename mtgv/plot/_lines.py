@@ -87,6 +87,8 @@ class Components(Lines):
             degrees = view.manifold.layout.endswith("degrees")
             self.names = [f"{place}: about {axis}" for place, axis in enumerate(axes, 1)]
             self.label, self.jump = ("angle (°)", 180) if degrees else ("angle (rad)", np.pi)
+        elif view.manifold.layout == "latlon":
+            self.names, self.label, self.jump = ["latitude", "longitude"], "angle (°)", 180
         elif point in ((2,), (3,)):
             self.names = list("xyz")[: point[0]]
         if len(self.names) > len(_COLORS):

@@ -14,6 +14,7 @@ import xarray as xr
 from ..._extras import require
 from ..._labelled.storage import Storage
 from ..._machine import require_memory
+from ...manifolds import are_far_from_unit, are_shifted, is_background
 from .disk import writing
 from .document import Document, Field, Output, Request, reading
 from .points import integer_phase, period_of, point_ndim, split_name
@@ -69,7 +70,9 @@ class ImageDocument(Document):
                 + ", or choose a band with --var" * (not self._is_png)
             )
         is_normal_map = name in ("sphere", "axis") and not layout
-        is_normal_map = is_normal_map and (dtype.kind in "iu" or _is_shifted(self._stored))
+        is_normal_map = is_normal_map and (dtype.kind in "iu" or are_shifted(self._stored))
+        if layout == "encoded":  # the storage unpacks the pixels, so that they keep their depth
+            manifold, is_normal_map = "sphere", True
         if is_normal_map and dtype.kind == "f":
             self._storage = Storage(dtype, 2, -1)
             self.notes.append("the pixels lie in 0..1, and a normal is read as 2 v - 1")
@@ -138,22 +141,9 @@ class ImageDocument(Document):
         return "give --manifold sphere for a normal map, or --manifold sphere:keep-length for colour"
 
 
-def _is_shifted(pixels: np.ndarray) -> bool:
-    """Whether floats are normals moved into 0..1, as in an integer map, and not the vectors themselves."""
-    points = pixels[np.isfinite(pixels).all(axis=-1) & (pixels != pixels[..., :1]).any(axis=-1)]
-    if not points.size or points.min() < -0.01 or points.max() > 1.01:
-        return False
-    plain, shifted = (np.median(np.abs(np.linalg.norm(v, axis=-1) - 1)) for v in (points, 2 * points - 1))
-    return bool(shifted < min(0.1, plain / 2))
-
-
 def _blank_background(normals: np.ndarray, path: Path) -> None:
-    """Black, white and mid-grey stand for no normal."""
-    lengths = np.linalg.norm(normals, axis=-1)
-    is_plain = np.all(normals == normals[..., :1], axis=-1) & (np.abs(normals[..., 0]) > 0.999)
-    background = is_plain | ~(lengths > 0.02)
-    normals[background] = np.nan
-    if not background.all() and np.median(np.abs(lengths[~background] - 1)) > 0.2:
+    normals[is_background(normals)] = np.nan
+    if are_far_from_unit(normals):
         warnings.warn(
             f"{path.name} is read as a normal map, but most of its vectors are far from length 1; "
             "for a colour image use --manifold sphere:keep-length",

@@ -239,8 +239,9 @@ class RasterDocument(Document):
         is_plain_unsigned = storage.dtype.kind == "u" and not storage.is_packed
         if is_plain_unsigned and split_name(manifold) in (("sphere", ""), ("axis", "")):
             raise ValueError(
-                f"bands of {storage.dtype} cannot be the components of directions. For a normal map set the "
-                "bands' scale and offset, or save it as PNG; for colour give --manifold sphere:keep-length"
+                f"bands of {storage.dtype} cannot be the components of directions. For a normal map give "
+                "--manifold sphere:encoded, or set the bands' scale and offset; for colour give --manifold "
+                "sphere:keep-length"
             )
         if storage.dtype == np.uint8 and not storage.is_packed and not parts.is_complex:
             manifold = integer_phase(manifold, storage.dtype)

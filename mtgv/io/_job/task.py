@@ -235,7 +235,8 @@ def _dimensions(field: Field, manifold: Manifold, request: Request) -> Dimension
     # A format that knows its grid for a volume says so. Fewer dimensions are chosen as for any DataArray.
     named = request.dims or (field.dims if len(field.dims) > 2 or field.data.ndim > len(point) + 2 else ())
     dim = _by_name_or_position(named, grid, "--dim")
-    return Dimensions(grid, point, coupled_dims(field.data, grid, dim or None, "refuse", flags=True))
+    coupled = coupled_dims(field.data, grid, dim or None, "refuse", flags=True)
+    return Dimensions(grid, point, coupled, bool(request.dims))
 
 
 def _by_name_or_position(names: Sequence[str], dims: Sequence[Hashable], flag: str) -> tuple[Hashable, ...]:
