@@ -21,7 +21,6 @@ from .._tiles.tally import Tally
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
 from . import metadata
-from .components import check_components
 from .dimensions import Dimensions, OnStack, coupled_dims, grid_and_point, shape_along
 from .record import record, sources
 from .storage import FILLS, blockwise
@@ -59,7 +58,6 @@ class Labelled:
         self.names = {role: _name(self.options[role]) for role in arrays_among(self.options)}
         if dims.is_named or dims.coupled != dims.grid:  # without `axes`, the solve looks for a batch
             self.options["axes"] = tuple(map(dims.grid.index, dims.coupled))
-        check_components(array, dims.point, manifold)
         self.options["spacing"] = _spacing(self.options.get("spacing"), dims)
         scales = self.options.pop("scales", None)
         self.manifold = manifold if scales is None else manifold.with_scales(scales)

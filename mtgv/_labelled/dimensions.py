@@ -20,6 +20,9 @@ OnStack = Literal["couple", "warn", "refuse"]
 _SERIES_NAME = re.compile(
     "(n|num)?(station|site|joint|bone|(rigid)?bod(y|ie)|bodypart|marker|keypoint)s?(id|idx|index|name|no)?s?"
 )
+_GEOGRAPHIC = re.compile(
+    "(?:gps|gnss|pos|position|decimal)?(?:(lat|latitude)|lon|long|lng|longitude)(deg.*)?"
+)
 
 
 class Dimensions(NamedTuple):
@@ -80,7 +83,20 @@ def grid_and_point(
             f"the last dimensions of {dict(array.sizes)} do not hold points of {str(manifold)!r}; "
             f"give {_spelled('components', fitting, flags)} if that is where they are"
         ) from None
+    if count == 1 and manifold.name in ("sphere", "axis"):  # a table lists its columns in the array's name
+        names = array[point[0]].values if point[0] in array.coords else str(array.name).split(",")
+        _check_geographic(list(map(str, names)), manifold)
     return grid, point
+
+
+def _check_geographic(names: list[str], manifold: Manifold) -> None:
+    """Refuse a latitude and a longitude as the components of a vector, or in the wrong order."""
+    words = (re.sub("[^a-z]", "", name.lower()) for name in names)
+    order = ["lat" if found[1] else "lon" for found in map(_GEOGRAPHIC.fullmatch, words) if found]
+    if manifold.layout != "latlon" and set(order) == {"lat", "lon"}:
+        raise ValueError(f"{','.join(names)} are a place, not a vector: name the manifold 'sphere:latlon'")
+    if order == ["lon", "lat"]:
+        raise ValueError(f"the latitude comes first: select {names[::-1]} in this order (--var)")
 
 
 def coupled_dims(array: xr.DataArray, grid: Dims, dim: Any, on_stack: OnStack, flags: bool = False) -> Dims:

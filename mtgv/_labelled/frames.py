@@ -12,7 +12,6 @@ import xarray as xr
 
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
-from .components import check_names
 from .dataarray import Labelled, arrays_among
 from .timeline import Timeline, is_time_name, timeline_of
 
@@ -30,8 +29,6 @@ class Columns:
             types = ", ".join(map(str, dict.fromkeys(frame.dtypes)))
             raise TypeError(f"the data must be numbers, not of type {types}; convert them with pd.to_numeric")
         self._point_shape = () if manifold is None else self._shape_of_points(look_up(manifold))
-        if manifold is not None:
-            check_names(frame.columns[self._numeric], look_up(manifold))
         for role in arrays_among(self._options):
             self._options[role] = self._on_rows(role, self._options[role])
 
@@ -92,6 +89,8 @@ class Columns:
             options["dim"] = "index"
         dims = ("index", "columns", "columns_2")[: 1 + len(shape)]
         array = xr.DataArray(values.reshape(len(values), *shape), dims=dims, attrs=self._data.attrs)
+        if len(self._point_shape) == 1:
+            array.coords["columns"] = list(map(str, self._frame.columns[self._numeric]))
         return Labelled.of(array, self._manifold, options, "couple", {"index": self._timeline})
 
     def denoise(self) -> Any:

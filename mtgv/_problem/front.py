@@ -56,8 +56,7 @@ def doubt_of_layout(
     """A warning if the array seems to hold other points, or a batch although the user named no axes."""
     if (doubt := wrong_layout(manifold, data)) or has_axes:
         return doubt
-    unrelated = [options.coupled[place] for place in unrelated_axes(windows)]
-    if not unrelated:
+    if not (unrelated := [options.coupled[place] for place in unrelated_axes(windows)]):
         return None
     rest = tuple(axis for axis in options.coupled if axis not in unrelated)
     return (

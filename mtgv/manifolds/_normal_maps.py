@@ -2,13 +2,11 @@
 
 import numpy as np
 
-_WHITES = (1, 2**8 - 1, 2**16 - 1, 2**32 - 1)
-
 
 def white_of(pixels: np.ndarray) -> int:
     """The depth by the values, so that floats may hold it too. No normal is darker than 0.21 of white."""
     brightest = np.fmax.reduce(pixels, axis=None, initial=0)
-    return next((white for white in _WHITES if brightest < 16 * white), _WHITES[-1])
+    return next((white for white in (1, 2**8 - 1, 2**16 - 1) if brightest < 16 * white), 2**32 - 1)
 
 
 def is_background(normals: np.ndarray) -> np.ndarray:
@@ -20,6 +18,8 @@ def is_background(normals: np.ndarray) -> np.ndarray:
 def from_pixels(pixels: np.ndarray) -> np.ndarray:
     """The vectors of a list of pixels, and 0 for the background."""
     normals = pixels.astype(np.float64) * (2 / white_of(pixels)) - 1
+    if normals.min(initial=0) < -1.5:
+        raise ValueError("the pixels of 'sphere:encoded' are not negative; for vectors use 'sphere'")
     return np.where(is_background(normals)[:, None], 0, normals)
 
 

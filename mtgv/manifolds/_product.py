@@ -121,12 +121,8 @@ class Pose(Product):
     """Position and attitude. Distances are the same in every world frame, but not in every body frame."""
 
     name = "pose"
-    _point_shapes: ClassVar = {
-        "": [(4, 4), (3, 4)],
-        "xyz-xyzw": [(7,)],
-        "xyz-wxyz": [(7,)],
-        "xyz-rotvec": [(6,)],
-    }
+    _point_shapes: ClassVar = {"": [(4, 4), (3, 4)], "xyz-xyzw": [(7,)], "xyz-wxyz": [(7,)]}
+    _point_shapes |= {"xyz-rotvec": [(6,)]}
 
     def __init__(self, layout: str = "") -> None:
         if layout not in self._point_shapes:

@@ -15,13 +15,11 @@ from ._geometry import Geometry, JacobiFactor
 from ._sphere import SphereGeometry, unit_planes
 
 _MOST_LANDMARKS = 68  # the usual model of a face; the time to compile grows with them
-
 Complex = tuple[Scalar, Scalar]
 
 
 def _times_i(v: Vector) -> Vector:
-    half = len(v) // 2
-    return Vector([*(-part for part in v[half:]), *v[:half]])
+    return Vector([*(-part for part in v[len(v) // 2 :]), *v[: len(v) // 2]])
 
 
 def _times(v: Vector, factor: Complex) -> Vector:
@@ -33,10 +31,6 @@ def _hermitian(a: Vector, b: Vector) -> Complex:
     return a.dot(b), _times_i(a).dot(b)
 
 
-def _conjugate(number: Complex) -> Complex:
-    return number[0], -number[1]
-
-
 def _aligned(x: Vector, y: Vector) -> tuple[Vector, Complex, Scalar]:
     """`y` turned to fit `x` best, the phase that turns it back, and the cosine of their distance."""
     real, imaginary = _hermitian(x, y)
@@ -44,25 +38,20 @@ def _aligned(x: Vector, y: Vector) -> tuple[Vector, Complex, Scalar]:
     inverse = 1 / (cosine + simd.tiny(cosine))
     is_unique = cosine > simd.epsilon(cosine)  # at the largest distance, all turns fit alike
     phase = simd.where(is_unique, real * inverse, 1.0), simd.where(is_unique, imaginary * inverse, 0.0)
-    return _times(y, _conjugate(phase)), phase, cosine
+    return _times(y, (phase[0], -phase[1])), phase, cosine
 
 
 @dataclass(frozen=True)
 class ShapeGeometry(Geometry):
-    """A point is a unit vector of any phase, real parts first. Tangents at x are orthogonal to x and i x.
-
-    Once two points are aligned, the geodesic between them is that of the sphere.
-    """
+    """Unit vectors of any phase, real parts first. Once aligned, two are joined as on the sphere."""
 
     size: int
 
     def __post_init__(self) -> None:
         vars(self).update(tangent_size=self.size, dim=self.size - 2)
-        vars(self).update(origin=(1.0,) + (0.0,) * (self.size - 1))
 
     def tangent(self, x: Vector, v: Vector) -> Vector:
-        x, v = Vector(x), Vector(v)
-        return v - _times(x, _hermitian(x, v))
+        return Vector(v) - _times(Vector(x), _hermitian(Vector(x), Vector(v)))
 
     def exp(self, x: Vector, v: Vector) -> Vector:
         return SphereGeometry(self.size).exp(x, v)
@@ -71,10 +60,8 @@ class ShapeGeometry(Geometry):
         return SphereGeometry(self.size).log(x, _aligned(Vector(x), Vector(y))[0])
 
     def transport(self, x: Vector, y: Vector, v: Vector) -> Vector:
-        x, v = Vector(x), Vector(v)
-        near, phase, cosine = _aligned(x, Vector(y))
-        middle = x + near
-        return _times(v - _times(middle, _hermitian(middle, v / (1 + cosine))), phase)
+        near, phase, cosine = _aligned(Vector(x), Vector(y))
+        return _times(Vector(v) - _times(near + x, _hermitian(near + x, Vector(v) / (1 + cosine))), phase)
 
     def jacobi(self, x: Vector, v: Vector, w: Vector, factor: JacobiFactor) -> Vector:
         """The curvature is 4 in the plane of v and i v, and 1 in all planes of v orthogonal to that."""
@@ -88,13 +75,6 @@ class ShapeGeometry(Geometry):
         twist = _times_i(c) * (2 * a.dot(_times_i(b)))
         return _times(a, _hermitian(b, c)) - _times(b, _hermitian(a, c)) + twist
 
-    def retract(self, x: Vector, v: Vector) -> Vector:
-        return SphereGeometry(self.size).retract(x, v)
-
-    def direction(self, x: Vector, y: Vector) -> Vector:
-        near, _, cosine = _aligned(x, y)
-        return near - x * cosine
-
     def reflect(self, u: Vector, a: Vector, b: Vector) -> Vector:
         near, _, cosine = _aligned(a, b)
         return _times(a + near, _hermitian(a + near, u / (1 + cosine))) - u
@@ -103,7 +83,8 @@ class ShapeGeometry(Geometry):
         near, phase, cosine = _aligned(a, b)
         middle = a + near
         of_u, of_g = (_hermitian(middle, v / (1 + cosine)) for v in (u, g))
-        at_middle = _times(g, _conjugate(of_u)) + _times(u, _conjugate(of_g)) - middle * simd.dot(of_u, of_g)
+        at_middle = _times(g, (of_u[0], -of_u[1])) + _times(u, (of_g[0], -of_g[1]))
+        at_middle -= middle * simd.dot(of_u, of_g)
         # Moving either end also changes the turn that aligns them.
         at_turn = at_middle.dot(_times_i(near)) / simd.maximum(cosine, 1e-6)
         at_a, at_near = at_middle + _times_i(near) * at_turn, at_middle - _times_i(a) * at_turn
@@ -114,9 +95,6 @@ class ShapeGeometry(Geometry):
 
     def spreads(self) -> bool:
         return False
-
-    def rounding_scale(self, planes: np.ndarray) -> float:
-        return 2.0
 
 
 class PlanarShape(Manifold):
@@ -135,15 +113,14 @@ class PlanarShape(Manifold):
 
     def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         landmarks = points @ np.array([1, 1j])
-        # Without the first landmark, those that coincide give exactly 0.
-        centred = (landmarks - landmarks[:, :1]) @ _helmert(points.shape[1]).T
+        centred = (landmarks - landmarks[:, :1]) @ _helmert(points.shape[1]).T  # exactly 0 if all coincide
         # One phase for each shape, so that not even an estimator's random probes see the input's turn.
         centred *= np.exp(-1j * np.angle(centred.sum(axis=1, keepdims=True)))
         planes, sizes = unit_planes(np.hstack([centred.real, centred.imag]))
         return planes, sizes == 0
 
     def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:
-        real, imaginary = np.split(unit_planes(planes.T)[0], 2)
+        real, imaginary = np.split(planes, 2)
         shapes = (real + 1j * imaginary).T @ _helmert(original.shape[1])
         placed = _placed(shapes, original @ np.array([1, 1j]))
         return np.stack([placed.real, placed.imag], axis=-1)
@@ -151,16 +128,12 @@ class PlanarShape(Manifold):
 
 def _helmert(count: int) -> np.ndarray:
     """Orthonormal rows that span the centred configurations of `count` landmarks."""
-    from scipy.linalg import helmert  # slow to import, and only shapes need it
-
-    return helmert(count)
+    rows = np.tri(count - 1, count) - np.arange(1, count)[:, None] * np.eye(count - 1, count, 1)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def _placed(shapes: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """Complex `shapes` with the centroid, size and turn of those landmarks of `frames` that are not NaN.
-
-    A frame without two distinct ones is replaced by the last that has them.
-    """
+    """`shapes` fitted to the known landmarks of their frames, or of the last frame with two distinct ones."""
     is_usable = (abs(frames - np.fmax.reduce(frames, axis=1, keepdims=True)) > 0).any(axis=1)
     if not is_usable.any():
         return shapes

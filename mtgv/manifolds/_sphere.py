@@ -12,6 +12,8 @@ from ._geometry import Geometry
 from ._latlon import from_latlon, to_latlon
 from ._normal_maps import from_pixels, white_of
 
+_VECTORS = dict.fromkeys(("", "keep-length"), vector_shapes(2))
+
 
 @dataclass(frozen=True)
 class SphereGeometry(Geometry):
@@ -121,9 +123,6 @@ def nearest_sign(planes: np.ndarray, original: np.ndarray) -> np.ndarray:
     return np.where(np.einsum("ij,ji->j", planes, original) < 0, -planes, planes)
 
 
-_VECTORS = dict.fromkeys(("", "keep-length"), vector_shapes(2))
-
-
 class Sphere(Manifold):
     name = "sphere"
     point_ndim = 1
@@ -135,7 +134,7 @@ class Sphere(Manifold):
 
     def encode(self, planes: np.ndarray, like: np.ndarray) -> np.ndarray:
         pixels = np.asanyarray(like)
-        if self.layout == "encoded" and pixels.dtype.kind == "u" and not pixels.any():
+        if self.layout == "encoded" and pixels.dtype.kind == "u" and not np.ma.filled(pixels, 0).any():
             like = np.full(pixels.shape, np.iinfo(pixels.dtype).max)  # only the type tells the depth of black
         return super().encode(planes, like)
 
@@ -145,13 +144,8 @@ class Sphere(Manifold):
         return own if self._unsigned else own + others
 
     def _decode_points(self, points: np.ndarray, empty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if self.layout == "latlon":
-            points = from_latlon(points)
-        elif self.layout == "encoded":
-            if points.min(initial=0) < -0.25 * white_of(points):
-                raise ValueError("the pixels of 'sphere:encoded' are not negative; for vectors use 'sphere'")
-            points = from_pixels(points)
-        planes, lengths = unit_planes(points)
+        as_vectors = {"latlon": from_latlon, "encoded": from_pixels}.get(self.layout)
+        planes, lengths = unit_planes(as_vectors(points) if as_vectors else points)
         return planes, empty | (lengths == 0)
 
     def _encode_points(self, planes: np.ndarray, original: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Signals of directions as curves on a globe, which is turned so that they face the viewer."""
+"""Signals of directions as curves: on a globe that is turned to face the viewer, or on a map."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -25,30 +26,23 @@ _ZOOM_BELOW = 0.35  # a curve within this distance of the globe's centre is magn
 class InOrder(Picture):
     """A signal in a square panel, where the colour gives the order of its samples."""
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, "viridis" if cmap is None else cmap)
-
     def shape(self, view: View) -> float:
         return 1.0
 
     def colors(self, view: View) -> np.ndarray:
-        return ScalarMappable(Normalize(0, 1), self.cmap).to_rgba(np.linspace(0, 1, len(view.valid)))
+        return colormaps.get_cmap(self.cmap or "viridis")(np.linspace(0, 1, len(view.valid)))
+
+    def trace(self, ax: Axes, points: np.ndarray, colors: np.ndarray, joined: np.ndarray) -> None:
+        links = np.stack([points[:-1], points[1:]], axis=1)[joined]
+        crowded = len(points) > MANY_SAMPLES
+        lines = LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
+        ax.add_collection(lines)
+        size = 2 if crowded else 8
+        ax.scatter(points[:, 0], points[:, 1], s=size, c=colors, linewidths=0, zorder=3, rasterized=crowded)
 
     def key(self, ax: Axes) -> None:
-        bar = color_bar(ax, ScalarMappable(Normalize(0, 1), self.cmap), "", ticks=[0, 1])
+        bar = color_bar(ax, ScalarMappable(Normalize(0, 1), self.cmap or "viridis"), "", ticks=[0, 1])
         bar.set_ticklabels(["first", "last"])
-
-
-def draw_in_order(
-    ax: Axes, points: np.ndarray, colors: np.ndarray, joined: np.ndarray, size: int = 8
-) -> None:
-    """Dots, each with a line to the next where `joined`."""
-    links = np.stack([points[:-1], points[1:]], axis=1)[joined]
-    crowded = len(points) > MANY_SAMPLES
-    lines = LineCollection(list(links), colors=colors[:-1][joined], linewidths=0.5, rasterized=crowded)
-    ax.add_collection(lines)
-    size = 2 if crowded else size
-    ax.scatter(points[:, 0], points[:, 1], s=size, c=colors, linewidths=0, zorder=3, rasterized=crowded)
 
 
 class Curve(InOrder):
@@ -82,8 +76,7 @@ class Curve(InOrder):
         self._globe(ax)
         seen, colors = self._seen(view), self.colors(view)
         colors[:, 3] = np.where(seen[:, 2] < 0, 0.2, 1)  # the far side shines through
-        joined = np.linalg.norm(np.diff(seen, axis=0), axis=1) < _LONGEST_LINK
-        draw_in_order(ax, seen[:, :2], colors, joined)
+        self.trace(ax, seen[:, :2], colors, np.linalg.norm(np.diff(seen, axis=0), axis=1) < _LONGEST_LINK)
         ax.set(xlim=(-self.reach, self.reach), ylim=(-self.reach, self.reach), xticks=[], yticks=[])
         ax.set_box_aspect(1)
         ax.set_frame_on(self.reach < 1)
@@ -105,3 +98,31 @@ class Curve(InOrder):
             label = name if sign > 0 else f"\N{MINUS SIGN}{name}"
             x, y = 0.95 * sign * right, 0.95 * sign * up
             ax.text(x, y, label, size=SMALL, color="0.35", ha="center", va="center")
+
+
+class Track(InOrder):
+    """A map, in one piece across the date line, and true to scale at its mean latitude."""
+
+    needs = "a signal on 'sphere:latlon' that keeps to one side of the globe and away from the poles"
+
+    @staticmethod
+    def accepts(view: View) -> bool:
+        if len(view.grid) != 1 or view.manifold.layout != "latlon" or not view.valid.any():
+            return False
+        flat = view.vectors[view.valid, :2]
+        radii = np.hypot(*flat.T)  # of the parallels, which the map draws equally long
+        return bool((flat @ flat.sum(axis=0) > 0).all() and radii.max() < 2 * radii.min())
+
+    def draw(self, ax: Axes, view: View) -> None:
+        lat, lon = np.concatenate([own.values[own.valid] for own in self.views]).astype(float).T
+        lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
+        places = np.where(view.valid[:, None], np.asarray(view.values, float)[:, ::-1], np.nan)
+        places[:, 0] = lon[0] + (places[:, 0] - lon[0] + 180) % 360 - 180
+        self.trace(ax, places, self.colors(view), view.valid[1:] & view.valid[:-1])
+        x, y, scale = lon.min() + np.ptp(lon) / 2, lat.min() + np.ptp(lat) / 2, np.cos(np.radians(lat.mean()))
+        half = np.array([-0.54, 0.54]) * (max(np.ptp(lon) * scale, np.ptp(lat)) or 1)
+        ax.set(xlim=x + half / scale, ylim=y + half, box_aspect=1, xlabel="longitude", ylabel="latitude")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(lambda degrees, _: f"{180 - round(180 - degrees, 8) % 360:.9g}°")
+        ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
+        ax.tick_params(labelsize=SMALL, length=2)

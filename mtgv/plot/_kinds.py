@@ -10,7 +10,7 @@ import numpy as np
 from .._problem.options import one_of
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
-from ._curve import Curve
+from ._curve import Curve, Track
 from ._directions import Directions, Normals
 from ._ellipsoids import Ellipsoids
 from ._lines import Components, euler_axes
@@ -19,7 +19,6 @@ from ._phase import Angles, Phase
 from ._picture import Picture
 from ._rotations import Euler, TurnImage, TurnSignal
 from ._tensors import Anisotropy, Eigenvalues
-from ._track import Track, suits_a_map
 from ._values import Color, Values
 from ._view import View, read
 
@@ -67,8 +66,6 @@ def _suits(kind: str, views: Sequence[View]) -> bool:
         return all(max(view.valid.shape) <= _MOST_GLYPHS and not view.place for view in views)
     if kind in ("rotations", "euler"):  # whoever has a signal of Euler angles wants to see those
         return len(views[0].grid) == 2 or not euler_axes(views[0])
-    if kind == "track":
-        return suits_a_map(views)
     if kind == "color":
         first = views[0]
         return first.manifold.name == "sphere" and not (np.asarray(first.values)[first.valid] < 0).any()

@@ -20,6 +20,8 @@ CASES = [
     ("spd", "tgv-pt", 1, 1),
     ("rotation", "tv+tv2", 2, 1),
     ("spd2", "tgv", 2, 2),
+    ("shape", "tgv", 1, 1),
+    ("shape", "tgv-pt", 1, 1),
     ("sphere", "tgv", 2, 2),
     ("circle", "tv+tv2", 3, 2),
 ]
@@ -29,7 +31,7 @@ SEEDS = st.integers(0, 2**32).map(np.random.default_rng)
 def test_every_built_in_manifold_has_a_reference():
     """A pose is the product of two of them."""
     built_in = {name for name in names() if type(mtgv.manifold(name)).__name__ != "UserManifold"}
-    assert built_in == {*BUILT_IN, "pose"}
+    assert built_in == {*BUILT_IN, "shape", "pose"}
 
 
 @pytest.mark.parametrize(("name", "model", "ndim", "p"), CASES)

@@ -290,3 +290,23 @@ def test_wrong_input(shape, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         plot.show(np.zeros(shape), "circle", **options)
     assert not plt.get_fignums()
+
+
+def test_a_track_is_a_map_across_the_date_line_and_a_globe_over_the_pole():
+    track = np.array([[60, 179], [60.5, 179.5], [np.nan, np.nan], [61, -179]])
+    ax = plot.show(track, "sphere:latlon")
+    drawn = np.ma.filled(ax.collections[-1].get_offsets(), np.nan)
+    np.testing.assert_allclose(drawn[[0, 1, 3]], [[179, 60], [179.5, 60.5], [181, 61]])
+    assert np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()) == pytest.approx(np.cos(np.radians(60.5)))
+    assert ax.xaxis.get_major_formatter()(181) == "-179°"
+    assert "across" in plot.show([[88, 20], [89, 20], [89, -160]], "sphere:latlon").get_xlabel()
+
+
+@pytest.mark.filterwarnings("error")
+def test_outlines_leave_out_position_size_and_turn():
+    frames = np.array([0, 2, 1 + 1j]) * np.array([[1], [3j], [np.nan], [-0.5]]) + np.arange(4)[:, None]
+    frames = np.stack([frames.real, frames.imag], axis=-1)
+    outlines = plot.compare(frames, frames, "shape").axes[1].collections[0].get_segments()
+    triangle = np.array([[-1, -1 / 3], [1, -1 / 3], [0, 2 / 3], [-1, -1 / 3]]) / (8 / 3) ** 0.5
+    np.testing.assert_allclose(outlines, [triangle] * 3, atol=1e-12)
+    assert not plot.show(frames * np.nan, "shape").collections[0].get_segments()

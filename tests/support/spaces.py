@@ -129,6 +129,40 @@ class Rotations(Flat):
         return lambda points: left @ points @ right
 
 
+class Shapes(Flat):
+    """Landmarks as centred complex vectors of length 1 (Dryden and Mardia). Tangents turn with them."""
+
+    @staticmethod
+    def preshape(x):
+        z = x @ [1, 1j]
+        return (z - z.mean()) / np.linalg.norm(z - z.mean())
+
+    @staticmethod
+    def real(z):
+        return np.stack([z.real, z.imag], axis=-1)
+
+    def origin(self):
+        return np.eye(*self.shape)
+
+    def basis(self, x):
+        across = null_space(np.array([self.preshape(x).conj(), np.ones(len(x))])).T
+        return self.real(np.concatenate([across, 1j * across]))
+
+    def exp(self, x, v):
+        angle = np.linalg.norm(v)
+        return np.cos(angle) * self.real(self.preshape(x)) + np.sinc(angle / np.pi) * v
+
+    def log(self, x, y):
+        z, w = self.preshape(x), self.preshape(y)
+        w = w * np.exp(-1j * np.angle(np.vdot(z, w)))
+        return Sphere.log(self, self.real(z).ravel(), self.real(w).ravel()).reshape(self.shape)
+
+    def transport(self, x, y, v):
+        z, w, v = self.preshape(x), self.preshape(y), v @ [1, 1j]
+        turn = np.exp(1j * np.angle(np.vdot(z, w)))
+        return self.real(turn * v - np.vdot(w, turn * v) / (1 + abs(np.vdot(z, w))) * (turn * z + w))
+
+
 def _of_matrix(function, matrix):
     values, vectors = np.linalg.eigh(matrix)
     return vectors * function(values) @ vectors.T
@@ -173,6 +207,7 @@ SPACES = {
     "rotation": Rotations("rotation", (3, 3)),
     "spd": Tensors("spd", (3, 3)),
     "spd2": Tensors("spd", (2, 2)),
+    "shape": Shapes("shape", (4, 2)),
     "euclidean": Flat("euclidean", ()),
     "vectors": Flat("euclidean:vectors", (2,)),
 }
