@@ -41,9 +41,10 @@ def unrelated_axes(windows: list[Window]) -> list[int]:
         step, others = apart(axis, 1), [apart(other, _FAR) for other in range(len(sizes)) if other != axis]
         if sizes[axis] < 5 or not step > _CONTRAST * np.fmin.reduce(others):
             return False
-        means = [apart(axis, lag, np.mean) for lag in range(1, min(_LAGS + 1, sizes[axis] - 1))]
+        means = [apart(axis, lag, np.mean) for lag in range(1, min(_LAGS, sizes[axis] // 2) + 1)]
         before, middle, after = at_lags(axis, 0, 1, 2)
         bends = shortest(geometry, geometry.log(middle, before) + geometry.log(middle, after)).norm()
-        return bool(np.nanmin(means) > _ALIKE * np.nanmedian(means) and np.sum(bends > step) > len(bends) / 2)
+        is_rough = np.count_nonzero(bends > 0.75 * step) > len(bends) / 2
+        return bool(is_rough and np.nanmin(means) > _ALIKE * np.nanmedian(means))
 
     return list(filter(is_unrelated, range(len(sizes))))

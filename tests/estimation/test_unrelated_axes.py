@@ -1,4 +1,5 @@
 import re
+import warnings
 from pathlib import Path
 
 import dask.array as da
@@ -73,9 +74,9 @@ def test_the_warning_names_the_axes_and_naming_any_ends_it(wrap, body):
     np.testing.assert_array_equal(mtgv.denoise(wrap(body), ROTVEC, axes=(0, 1), **FIXED), warned)
 
 
-@pytest.mark.filterwarnings("default::UserWarning")
 @pytest.mark.parametrize("tiles", [[], ["--chunks=128"]])
 def test_the_command_names_dim(tiles, body, tmp_path):
+    warnings.simplefilter("always")  # the command prints them
     np.save(tmp_path / "in.npy", body)
     words = tmp_path / "in.npy", tmp_path / "out.npy", "--manifold", ROTVEC, "--overwrite", *tiles
     assert denoise(*words).count("(--dim 0)") == 1

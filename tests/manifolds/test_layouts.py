@@ -1,5 +1,7 @@
 """Tracks, encoded normals and poses with rotation vectors, and arrays that are given as something else."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -152,8 +154,8 @@ def test_normals_in_another_layout_are_warned_of(data, advice, manifold):
         mtgv.estimate_noise(data, manifold)
 
 
-@pytest.mark.filterwarnings("default::UserWarning")
 def test_the_command_and_lazy_arrays_warn_too(tmp_path):
+    warnings.simplefilter("always")  # the command prints them
     pixels = pixels_of(directions(), "u1")
     for data, advice in ((pixels, ENCODED), (np.moveaxis(directions((20, 5)), -1, 0), "--components")):
         np.save(tmp_path / "in.npy", data)
