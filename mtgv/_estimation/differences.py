@@ -135,9 +135,10 @@ def least(values: np.ndarray, lag: int) -> np.ndarray:
 def squared_bends(
     geometry: Geometry, planes: np.ndarray, counted: np.ndarray, unit: np.ndarray, lag: int, run: Map
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The second differences over `lag` samples on a grid, squared per coordinate and in each sample's `unit`.
+    """Second differences over `lag` samples, squared per coordinate and in each sample's `unit`.
 
-    They are (axis, *grid), and 0 unless the samples that they span are all `counted`, as the second array says.
+    They are (axis, *grid), and 0 unless the samples that they span are all `counted`, as the second array
+    says.
     """
     shape = counted.ndim - 1, *counted.shape
     squares, exist = np.zeros(shape, np.float32), np.zeros(shape, bool)

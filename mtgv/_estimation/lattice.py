@@ -42,7 +42,7 @@ class Lattice:
         return np.ravel_multi_index((member, *cells), self.shape)
 
     def pick(self, cells: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """From (..., *cells), the values at the `chosen` samples, which may be those of the first members alone."""
+        """From (..., *cells), the values at the `chosen` samples, maybe of the first members alone."""
         return cells.reshape(*cells.shape[: -len(self.shape)], -1)[..., self.cell_of(np.flatnonzero(chosen))]
 
     def gather(self, values: np.ndarray) -> np.ndarray:
@@ -64,7 +64,7 @@ class Lattice:
         sums, counts = (
             np.einsum("...i->...", self.gather(x[None]), dtype=float) for x in (values * counted, counted)
         )
-        return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)  # type: ignore[no-any-return]
+        return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
     def spread(self, cells: np.ndarray) -> np.ndarray:
         """Each sample gets the value of its cell."""
@@ -84,7 +84,7 @@ class Lattice:
         return cells
 
     def around(self, cells: np.ndarray, reach: int | None = None) -> np.ndarray:
-        """Each cell's value and those of its neighbours, along a new last axis. NaN stands for any beyond a cut.
+        """Each cell's value and those of its neighbours, along a new last axis; NaN beyond a cut.
 
         `cells` may have axes before those of the lattice.
         """

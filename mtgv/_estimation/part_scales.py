@@ -38,8 +38,8 @@ def rescaled(samples: Samples, scales: Sequence[float] | None) -> Samples:
 def _scale(part: Samples, noise: float) -> float:
     """The noise; or the usual second difference, if larger, as on a curve without noise.
 
-    A part that runs along a geodesic or is constant would outweigh the others without bound. So the scale is at
-    least a thousandth of its steps, and far above the rounding of double precision.
+    A part that runs along a geodesic or is constant would outweigh the others without bound. So the scale is
+    at least a thousandth of its steps, and far above the rounding of double precision.
     """
     lines = Lines.through([part])
     floors = 1e-3 * lines.slope(), 1e-9 * part.geometry.rounding_scale(lines.points)

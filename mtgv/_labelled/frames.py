@@ -89,6 +89,8 @@ class Columns:
             options["dim"] = "index"
         dims = ("index", "columns", "columns_2")[: 1 + len(shape)]
         array = xr.DataArray(values.reshape(len(values), *shape), dims=dims, attrs=self._data.attrs)
+        if len(self._point_shape) == 1:
+            array.coords["columns"] = list(map(str, self._frame.columns[self._numeric]))
         return Labelled.of(array, self._manifold, options, "couple", {"index": self._timeline})
 
     def denoise(self) -> Any:

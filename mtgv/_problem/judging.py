@@ -19,7 +19,7 @@ COORDINATES = 40_000  # in the windows on which all is settled
 
 
 def trial(batch: Samples, plan: Plan, mapper: Map) -> Pipeline:
-    """The pipeline on windows side by side. It has the default effort, whatever the user asks of the result."""
+    """The pipeline on windows side by side. It has the default effort, whatever the user's is."""
     tol = 2e-3 if len(plan.options.coupled) == 1 else 1e-2
     plan = replace(plan, options=replace(plan.options, tol=tol))
     run = Run(tol, 2000, plan.options.workers, default_tol=True, keep_duals=False)
@@ -34,19 +34,19 @@ def copies_that_fit(windows: Samples, least: int, most: int) -> int:
 
 def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     """The plan with its shares. `windows` lie side by side, and hold their noise."""
-    assert plan.noise is not None and windows.noise is not None
     geometry, plan = windows.geometry, replace(plan, speckle=Speckle.survey(windows))
+    assert plan.noise is not None and windows.noise is not None
     stein = Stein(windows, plan.noise.widths, copies_that_fit(windows, 1, 4))
     probed, scored = trial(stein.batch, plan, mapper), stein.scored
-    # An outlier or a light sample says nothing of the error, even if a probe has just made it one. Nor does one
-    # beside a step in the noise, whose own level may be far off.
+    # An outlier or a light sample says nothing of the error, even if a probe has just made it one. Nor does
+    # one beside a step in the noise, whose own level may be far off.
     trust = probed.trust.reshape(-1, *scored.shape).min(axis=0) ** 2
     trust = (trust * (least_near(windows.noise, 6) / most_near(windows.noise, 6)) ** 4)[scored] + 1e-12
     u = probed.outcome.points[0]
     results = [u, *(np.array(geometry.exp(Vector(u), Vector(way))) for way in probed.candidates)]
     moves, follows = map(np.array, zip(*map(stein.terms, results)))
     # A level that was read from a few patches, since it is far above the quiet one, is the least certain.
-    margins = np.interp(plan.noise.quiet / windows.noise[scored], (0.5, 0.8), (0.5, 0.15))
+    margins = np.clip(1.1 - 1.2 * plan.noise.quiet / windows.noise[scored], 0.15, 0.5)
     best = stein_shares(moves, follows, plan.noise.sharing, margins * (not plan.options.noise_is_given))
     counted = trust * (stein_holds(geometry, windows.noise[scored]) + 0.1)
     near = probed.lattice.pick(probed.nearness, scored)
@@ -59,8 +59,8 @@ def _speckle_with_shares(
 ) -> Speckle | None:
     """The speckle filter with its shares against the general mix, or None if it gets none.
 
-    Stein's estimate fails where noise wraps. Held-out samples fail where it is far below the detail, since they
-    show how well a filter interpolates. So each judges the pixels for which it holds.
+    Stein's estimate fails where noise wraps. Held-out samples fail where it is far below the detail, since
+    they show how well a filter interpolates. So each judges the pixels for which it holds.
     """
     if (speckle := probed.plan.speckle) is None:
         return None
@@ -86,7 +86,7 @@ def _speckle_with_shares(
 
 
 def _held_out_errors(probed: Pipeline, windows: Samples, mapper: Map) -> tuple[np.ndarray, np.ndarray]:
-    """(share, pixel): the weighted errors for the `TRIED` shares of the speckle filter; and the pixels' noise."""
+    """(share, pixel): weighted errors for the `TRIED` shares of the speckle filter; and the pixels' noise."""
     plan = probed.plan
     assert plan.speckle is not None and plan.noise is not None
     is_shared, geometry = plan.speckle.oversampling > 1.3 or plan.noise.is_shared, windows.geometry

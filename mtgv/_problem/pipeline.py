@@ -87,7 +87,7 @@ class Pipeline:
 
     @cached_property
     def kept(self) -> np.ndarray:
-        """The factor on each sample's weight: 0 for an outlier, 1 for a good sample. The pilot drops outliers."""
+        """The factor on each sample's weight: 0 for an outlier, which the pilot then drops too."""
         kept = np.ones_like(self.problem.weights)
         if self.plan.noise is None or self.plan.options.loss != "robust":
             return kept
@@ -120,7 +120,7 @@ class Pipeline:
 
     @cached_property
     def trust(self) -> np.ndarray:
-        """How much of each sample's residual the filters see: none of an outlier's, little of a light one's."""
+        """How much of each residual the filters see: none of an outlier's, little of a light sample's."""
         return self.kept * np.minimum(2 * self.pilot.unexplained_weights(), 1)
 
     @cached_property
@@ -168,8 +168,9 @@ class Pipeline:
     def speckle_levels(self) -> np.ndarray:
         """Each sample's noise as the speckle filter's residual shows it.
 
-        `levels` read too low where speckle wraps or is oversampled. But the residual holds lost detail too, so it
-        is believed only up to a multiple of them, unless the amplitude proves it to be speckle, or residues all around show that the noise wraps.
+        `levels` read too low where speckle wraps or is oversampled. But the residual holds lost detail too,
+        so it is believed only up to a multiple of them, unless the amplitude proves it to be speckle, or
+        residues all around show that the noise wraps.
         """
         assert self.plan.speckle is not None
         if self.plan.options.noise is not None:

@@ -74,7 +74,7 @@ def _level_of(samples: list[Samples], options: Options, mapper: Map) -> float:
 
 
 def _sound(windows: list[Samples]) -> tuple[list[Samples], float]:
-    """With the measurements marked as bad that were clipped to the manifold's edge, and the flatness of those.
+    """With measurements that were clipped to the manifold's edge marked as bad, and the flatness of those.
 
     Such a tensor's smallest eigenvalue is about nothing against its others, and against that of its peers.
     """

@@ -1,4 +1,4 @@
-"""The choice of r and s from the noisy data alone, by a search for the least error that the judge estimates."""
+"""The choice of r and s from the noisy data alone, by a search for the least estimated error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -48,7 +48,8 @@ def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
     stein, held_out = Stein(windows, noise.widths, copies_that_fit(windows, 1, 4)), None
     trials = [trial(stein.batch, plan, mapper)]
     # Stein's estimate smooths too little if the noise has heavy tails or wraps, and held-out samples are the
-    # rougher guide, so both count. Under shared noise, the latter would be predicted by their neighbours' noise.
+    # rougher guide, so both count. Under shared noise, the latter would be predicted by their neighbours'
+    # noise.
     if not noise.is_shared:
         held_out = HeldOut(windows, copies_that_fit(windows, 2, 7))
         trials.append(trial(held_out.batch, plan, mapper))

@@ -122,6 +122,7 @@ class Pose(Product):
 
     name = "pose"
     _point_shapes: ClassVar = {"": [(4, 4), (3, 4)], "xyz-xyzw": [(7,)], "xyz-wxyz": [(7,)]}
+    _point_shapes |= {"xyz-rotvec": [(6,)]}
 
     def __init__(self, layout: str = "") -> None:
         if layout not in self._point_shapes:

@@ -10,10 +10,11 @@ import numpy as np
 from .._problem.options import one_of
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
-from ._curve import Curve
+from ._curve import Curve, Track
 from ._directions import Directions, Normals
 from ._ellipsoids import Ellipsoids
 from ._lines import Components, euler_axes
+from ._outlines import Outlines
 from ._phase import Angles, Phase
 from ._picture import Picture
 from ._rotations import Euler, TurnImage, TurnSignal
@@ -28,7 +29,9 @@ KINDS: dict[str, tuple[type[Picture], ...]] = {
     "color": (Color,),
     "directions": (Directions,),
     "normals": (Normals,),
+    "track": (Track,),
     "curve": (Curve,),
+    "outlines": (Outlines,),
     "ellipsoids": (Ellipsoids,),
     "anisotropy": (Anisotropy,),
     "eigenvalues": (Eigenvalues,),

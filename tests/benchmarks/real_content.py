@@ -3,8 +3,9 @@
     python -m tests.benchmarks.real_content [seed] [part of a record's name]
 
 It prints the gain in dB of the default, of the default given the noise, and of the better of two peers: a
-Gaussian filter tuned on the truth, and on signals SciPy's smoothing spline. The noise is a multiple of the root
-mean square step between neighbours. Most records need MTGV_DATA; the others come with scikit-image and Matplotlib.
+Gaussian filter tuned on the truth, and on signals SciPy's smoothing spline. The noise is a multiple of the
+root mean square step between neighbours. Most records need MTGV_DATA; the others come with scikit-image and
+Matplotlib.
 """
 
 import sys
@@ -45,7 +46,9 @@ def records():
     yield from bundled_records()
     if not DATA.is_dir():
         return
-    walk, drone = (np.load(DATA / f"rotation/{name}.npy").astype(float) for name in ("walk_rotvec", "drone_pose"))
+    walk, drone = (
+        np.load(DATA / f"rotation/{name}.npy").astype(float) for name in ("walk_rotvec", "drone_pose")
+    )
     for name, joint, step in ("spine, 120 Hz", 1, 1), ("arm, 60 Hz", 5, 2), ("ankle, 30 Hz", 21, 4):
         yield name, "rotation", Rotation.from_rotvec(walk[::step, joint]).as_matrix()
     yield "drone's path", "euclidean:vectors", drone[::2, :3]
@@ -74,7 +77,10 @@ def spline(flat):
 
 
 def best_peer(manifold, clean, noisy):
-    ndim, gain = clean.ndim - mtgv.manifold(manifold).point_ndim, partial(mtgv.delta_snr, clean, noisy, manifold=manifold)
+    ndim, gain = (
+        clean.ndim - mtgv.manifold(manifold).point_ndim,
+        partial(mtgv.delta_snr, clean, noisy, manifold=manifold),
+    )
     best = best_of(partial(peers.gaussian, np.nan_to_num(noisy), manifold, ndim), gain, 0.2, 20)
     return max(best, gain(peers.embedded(spline, noisy, manifold, ndim))) if ndim == 1 else best
 
@@ -84,7 +90,12 @@ def main(seed=0, chosen=""):
     gains = []
     for name, manifold, clean, noisy, level in cases(int(seed), chosen):
         results = (mtgv.denoise(noisy, manifold, noise=noise, workers=1) for noise in (None, level))
-        gains.append([*(mtgv.delta_snr(clean, noisy, result, manifold) for result in results), best_peer(manifold, clean, noisy)])
+        gains.append(
+            [
+                *(mtgv.delta_snr(clean, noisy, result, manifold) for result in results),
+                best_peer(manifold, clean, noisy),
+            ]
+        )
         row(name, *gains[-1])
     gains = np.array(gains)
     row(f"mean of {len(gains)}", *gains.mean(axis=0))

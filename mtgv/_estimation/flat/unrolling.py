@@ -1,8 +1,8 @@
 """Unrolling: the steps between neighbours as plain vectors. Grids are (batch, *coupled axes).
 
 The grid is cut into blocks, and within each, tangent vectors are transported to one sample near its middle.
-That needs nothing but the geometry, commutes with isometries, and reads nothing beyond the block. Blocks begin
-at multiples of their side in the whole array, so tiles have the same ones.
+That needs nothing but the geometry, commutes with isometries, and reads nothing beyond the block. Blocks
+begin at multiples of their side in the whole array, so tiles have the same ones.
 """
 
 import functools
@@ -75,7 +75,7 @@ class Blocks:
         return values.reshape(*values.shape[: -self.places.ndim], -1).take(self.places, axis=-1)
 
     def on_grid(self, values: np.ndarray) -> tuple[slice, np.ndarray]:
-        """The range of the flat grid that the blocks span, and there the sums of `values` where they overlap."""
+        """The range of the flat grid that the blocks span, and there the sums of their `values`."""
         first, planes = self.places.min(), values.reshape(-1, self.places.size)
         sums = np.array([np.bincount(self.places.ravel() - first, plane) for plane in planes], values.dtype)
         return slice(first, first + sums.shape[1]), sums.reshape(*values.shape[: -self.places.ndim], -1)
@@ -91,7 +91,7 @@ class Blocks:
         chosen = points[:, np.arange(len(distances)), distances.argmin(axis=1)]
         return Vector(np.expand_dims(chosen, tuple(range(2, 2 + self.ndim))))
 
-    def flattened(self, vectors: np.ndarray) -> np.ndarray:
+    def flattened(self, vectors: np.ndarray | Vector) -> np.ndarray:
         """Tangent vectors at the samples, as plain ones."""
         if self._is_flat:
             return np.asarray(vectors)

@@ -16,8 +16,9 @@ def excess_share(
 ) -> np.ndarray:
     """The share of the residual that is not noise, where that is beyond doubt, and 0 elsewhere.
 
-    `squares` are those of the residual per coordinate, in units of the noise. `dim` is the number of independent
-    coordinates in a sample. A single one cannot set the guard off, since noise may have heavy tails.
+    `squares` are those of the residual per coordinate, in units of the noise. `dim` is the number of
+    independent coordinates in a sample. A single one cannot set the guard off, since noise may have heavy
+    tails.
     """
     ndim, share = inside.ndim - 1, np.zeros_like(squares)
     capped = np.minimum(squares, np.float32(chdtri(max(dim, 1), 1e-3) / max(dim, 1)))

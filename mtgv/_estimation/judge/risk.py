@@ -22,9 +22,10 @@ def stein_holds(geometry: Geometry, levels: np.ndarray) -> np.ndarray:
 class Stein:
     """Stein's unbiased risk estimate, with the response to random probes (Ramani, Blu and Unser, 2008).
 
-    In units of the noise, a result's squared error is its squared distance from the data, plus twice the amount
-    by which it follows a change of the data that is like the noise, less a constant. It is the sharper of the
-    two estimates, but needs Gaussian noise of known levels, which `samples.noise` holds, and no wrapping.
+    In units of the noise, a result's squared error is its squared distance from the data, plus twice the
+    amount by which it follows a change of the data that is like the noise, less a constant. It is the sharper
+    of the two estimates, but needs Gaussian noise of known levels, which `samples.noise` holds, and no
+    wrapping.
     """
 
     def __init__(self, samples: Samples, widths: tuple[float, ...], probes: int, size: float = 0.3) -> None:
@@ -56,9 +57,10 @@ class Stein:
         self.batch = side_by_side([samples, *copies])
 
     def terms(self, result: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each scored sample, in units of its noise: the move from the data, and how far that follows them.
+        """Per scored sample, in units of its noise: the move from the data, and how far it follows them.
 
-        The second is 0 for a result that ignores the sample, and the manifold's dimension for the data themselves.
+        The second is 0 for a result that ignores the sample, and the manifold's dimension for the data
+        themselves.
         """
         move, *probed = (
             self._geometry.log(self._data, Vector(u[:, self.scored].astype(float))) / self._levels
@@ -80,8 +82,8 @@ class Stein:
 class HeldOut:
     """Cross-validation: how well a result predicts samples that were given the weight 0.
 
-    It holds for any noise that neighbours do not share. Where they do, `guard` more samples are left out on each
-    side of those that are scored. Each of the `folds` is a copy in the batch.
+    It holds for any noise that neighbours do not share. Where they do, `guard` more samples are left out on
+    each side of those that are scored. Each of the `folds` is a copy in the batch.
     """
 
     def __init__(self, samples: Samples, folds: int, guard: int = 0) -> None:
@@ -98,10 +100,10 @@ class HeldOut:
         self._geometry, self.data = samples.geometry, Vector(self.batch.planes[:, self.scored].astype(float))
 
     def errors(self, predictions: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """From the planes of the scored samples: like the squared misses in units of the `levels`, but bounded.
+        """For the scored samples: like the squared misses in units of the `levels`, but bounded.
 
-        At an edge a sample may be filled from the wrong side, which its own data would prevent. The bound makes
-        this the likelihood of von Mises noise on angles.
+        At an edge a sample may be filled from the wrong side, which its own data would prevent. The bound
+        makes this the likelihood of von Mises noise on angles.
         """
         scales = 2 * levels * self._geometry.dim**0.5
         if wraps(self._geometry):

@@ -1,8 +1,8 @@
 """The shares of the candidates for which the estimated error is least.
 
-Calm and busy places, quiet and noisy ones, or the members of a batch want different mixes. So the shares depend
-on the local detail and noise. They are chosen at a few knots of those two, and interpolated in between. A knot
-that few samples are near follows those with the same noise.
+Calm and busy places, quiet and noisy ones, or the members of a batch want different mixes. So the shares
+depend on the local detail and noise. They are chosen at a few knots of those two, and interpolated in
+between. A knot that few samples are near follows those with the same noise.
 """
 
 from collections.abc import Callable
@@ -93,16 +93,16 @@ def stein_shares(
     def best(weights: np.ndarray, least_gain: float = 12.0) -> np.ndarray:
         weights = weights / weights.sum()
         gram, mean_follows, count = products @ weights, follows @ weights, 1 / (sharing * weights @ weights)
-        # A level that is a few percent too low would mix as much of the noise back in. So within chance and the
-        # `margins`, the variance is fitted to the residual of the best mix that does without the data.
+        # A level that is a few percent too low would mix as much of the noise back in. So within chance and
+        # the `margins`, the variance is fitted to the residual of the best mix that does without the data.
         limit, variance = 1 + margins @ weights + 2 * np.sqrt(2 / (count * mean_follows[-1])), 1.0
         for _ in range(2):
             shares = np.r_[best_mix(gram[:-1, :-1], variance * mean_follows[:-1]), 0]
             removed = max(mean_follows[-1] - shares @ mean_follows, 1e-9)
             variance = np.clip(shares @ gram @ shares / removed, 1 / limit, limit)
         shares, tgv = best_mix(gram, variance * mean_follows), np.eye(len(gram))[0]
-        # Chance alone promises a gain over TGV of up to `least_gain` variances in all, and following it would let
-        # noise into a result that has none left. This is James and Stein's shrinkage.
+        # Chance alone promises a gain over TGV of up to `least_gain` variances in all, and following it would
+        # let noise into a result that has none left. This is James and Stein's shrinkage.
         gain = count * (gram[0, 0] - shares @ gram @ shares + 2 * variance * (tgv - shares) @ mean_follows)
         return tgv + (shares - tgv) * (1 - least_gain / max(gain, least_gain))  # type: ignore[no-any-return]
 

@@ -12,9 +12,9 @@ TRIED = np.linspace(0, 1, 21)  # the shares for which errors are estimated
 def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.ndarray]:
     """The share of a residual that the amplitude proves to be speckle, and so each known pixel's variance.
 
-    The variance of a speckled phase is inverse to the pixel's amplitude, and that of lost detail is not. So the
-    residual's `squares`, over their local mean, are regressed on how much darker than its surroundings each
-    pixel is.
+    The variance of a speckled phase is inverse to the pixel's amplitude, and that of lost detail is not. So
+    the residual's `squares`, over their local mean, are regressed on how much darker than its surroundings
+    each pixel is.
     """
     known = windows.known
     if windows.amplitude is None:
@@ -37,7 +37,7 @@ def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.nda
 def stein_errors(
     general: tuple[np.ndarray, ...], speckle: tuple[np.ndarray, ...], variances: np.ndarray
 ) -> np.ndarray:
-    """(share, pixel), from the `Stein.terms` of the two estimates and the noise's `variances` in their unit."""
+    """(share, pixel), from the `Stein.terms` of both estimates and the `variances` in their unit."""
     moves, follows = (
         first + np.multiply.outer(TRIED, second - first) for first, second in zip(general, speckle)
     )
@@ -47,8 +47,8 @@ def stein_errors(
 def speckle_shares(errors: np.ndarray, levels: np.ndarray, proven: float) -> tuple[float, ...]:
     """The best share at each of the `LEVELS`, from the `errors` (share, pixel) of pixels with these `levels`.
 
-    As far as chance could explain its gain, the usual one holds instead: the speckle filter alone for noise that
-    wraps, sooner if that is `proven` to be speckle, and none of it for less.
+    As far as chance could explain its gain, the usual one holds instead: the speckle filter alone for noise
+    that wraps, sooner if that is `proven` to be speckle, and none of it for less.
     """
     shares = []
     for unit, level in zip(np.eye(len(LEVELS)), LEVELS):

@@ -1,8 +1,8 @@
 """The noise's variance, from the spectra of the quietest patches.
 
-A spectrum is fitted as the noise's plus a power law for the signal. Where it levels off, all fits agree on the
-noise. Where it still falls at the highest frequency they do not, and the estimate goes to the low side: too
-low a level wastes a gain, but too high a one erases detail.
+A spectrum is fitted as the noise's plus a power law for the signal. Where it levels off, all fits agree on
+the noise. Where it still falls at the highest frequency they do not, and the estimate goes to the low side:
+too low a level wastes a gain, but too high a one erases detail.
 """
 
 import functools
@@ -72,7 +72,7 @@ class Bands:
         )
 
     def ceiling(self) -> float:
-        """The most that the variance can be: noise has its power in every direction, and a texture may not."""
+        """The most that the variance can be: noise has power in every direction, unlike many textures."""
         activity, filled = self._activity.flat[self._cells], self.filled.flat[self._cells]
         weights = filled * quiet_weights(
             activity, np.quantile(activity, 0.25), self._counts[_MIDDLE].sum() + 1
@@ -84,14 +84,17 @@ class Bands:
     def local(self, typical: float, wrapping: float, standard_errors: float = 2.5) -> np.ndarray:
         """Each cell's variance: the `typical` one, unless the patches around it rule that out.
 
-        Noise above the variance `wrapping` leaves a random walk in the unrolled data, and so never looks white.
+        Noise above the variance `wrapping` leaves a random walk in the unrolled data, and so never looks
+        white.
         """
-        found = self._estimate(*map(self._lattice.around, (self._powers, self._activity, self.filled)))
+        around = self._lattice.around
+        found = self._estimate(around(self._powers), around(self._activity), around(self.filled))
         low, high = found.lowered(1), found.variance + found.doubt
         surprise = np.maximum(np.log(low / typical), np.log(typical / high)) / found.chance
         # Breiman's garrote: no change within chance, and nearly the whole of a clear one.
         belief = 1 - (standard_errors / np.maximum(surprise, standard_errors)) ** 2
-        # A rough texture has a floor too, but far below its coarser detail. So a higher level must be nearly white.
+        # A rough texture has a floor too, but far below its coarser detail. So a higher level must be nearly
+        # white.
         belief *= np.where(
             (low > typical) & (low < wrapping), np.interp(found.whiteness, (0.3, 0.55), (0, 1)), 1
         )

@@ -171,7 +171,7 @@ class NoiseModel:
         return np.minimum(levels, np.maximum(5 * least * high, self.quiet))
 
     def _shown_by_bends(self, problem: Problem, unit: np.ndarray, run: Map) -> tuple[np.ndarray, np.ndarray]:
-        """The noise that the second differences near each sample suggest: on average, and on its quietest side."""
+        """The noise that second differences show near each sample: on average, and on its quietest side."""
         squares, exist = squared_bends(problem.geometry, problem.data, problem.weights > 0, unit, 1, run)
         squares /= np.mean(
             [np.sum(np.convolve(blur_kernel(width), [1, -2, 1]) ** 2) for width in self.widths]

@@ -76,8 +76,8 @@ def _without_spikes(
 ) -> np.ndarray:
     """The powers, once the samples that stand out from the rest of their patch are fitted away one by one.
 
-    `functions` are (patch or 1, sample, coefficient), of which the first `counts` serve. A spike is looked for
-    in the upper three quarters of those, where the signal is weak.
+    `functions` are (patch or 1, sample, coefficient), of which the first `counts` serve. A spike is looked
+    for in the upper three quarters of those, where the signal is weak.
     """
     is_upper = np.arange(functions.shape[2]) >= counts[:, None] // 4
     upper = functions * is_upper[:, None]
@@ -115,7 +115,7 @@ def quiet_weights(power: np.ndarray, reference: np.ndarray, count: float) -> np.
 def log_misfits(
     powers: np.ndarray, counts: np.ndarray, models: np.ndarray, model_error: np.ndarray | float = 0.06
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For powers (..., band) and each of the spectra `models`: chi-square, and the logarithm of its best factor.
+    """For powers (..., band) and each of the `models`: chi-square, and the logarithm of its best factor.
 
     A power is the mean of `counts` squares. `model_error` is how far its logarithm may be off however many.
     """

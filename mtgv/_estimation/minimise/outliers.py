@@ -1,9 +1,10 @@
 """Outliers: samples that are isolated, in surroundings that do not explain them.
 
-Each neighbour predicts a sample from its own value and the pilot's slope. A sample is *isolated* unless two of
-them predict it well, as they do on either side of a jump, at a corner and along a thin line. The tip of a
-narrow peak is isolated too. So there must also be evidence for a spike: a plane has to fit the surroundings as
-well as their noise allows, and miss the sample. Only in data with many such clear spikes is that condition dropped.
+Each neighbour predicts a sample from its own value and the pilot's slope. A sample is *isolated* unless two
+of them predict it well, as they do on either side of a jump, at a corner and along a thin line. The tip of a
+narrow peak is isolated too. So there must also be evidence for a spike: a plane has to fit the surroundings
+as well as their noise allows, and miss the sample. Only in data with many such clear spikes is that condition
+dropped.
 """
 
 import functools
@@ -72,7 +73,7 @@ class _Neighbours:
         return sorted(itertools.product(span, repeat=self.ndim), key=lambda move: np.dot(move, move))[1:33]
 
     def find(self, places: np.ndarray, move: Move) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-        """The neighbours' flat indices, whether they exist, and how many samples away they are on each axis."""
+        """The neighbours' flat indices, whether they exist, and their offsets along each axis."""
         steps: list[Any] = list(move)
         exists = np.ones(len(places), bool)
         if self.ndim == 1:
@@ -209,7 +210,7 @@ def _line_or_corner(a: Move, b: Move) -> bool:
 def _stands_out(
     neighbours: _Neighbours, places: np.ndarray, consensus: Vector, errors: np.ndarray
 ) -> np.ndarray:
-    """From 0 to 1: whether a plane fits the data around each sample to within their `errors`, and misses it."""
+    """From 0 to 1: whether a plane fits the data around each sample within `errors`, and misses it."""
     geometry = neighbours.geometry
     others, exist, steps = map(
         np.array, zip(*(neighbours.find(places, move) for move in neighbours.moves(2)))
@@ -234,7 +235,7 @@ def _stands_out(
 
 
 def _lies_between(neighbours: _Neighbours, places: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Whether, along some axis, the way from one neighbour to the other leads through the sample, as on a ramp."""
+    """Whether the sample lies on the way between its two neighbours along some axis, as on a ramp."""
     geometry, here, between = neighbours.geometry, neighbours.data_at(places), np.zeros(len(places), bool)
     for move in np.eye(neighbours.ndim, dtype=int):
         (first, has_first, _), (last, has_last, _) = (

@@ -1,8 +1,8 @@
 """The first of two passes, and the objective of the second.
 
 The *pilot* is a rough solve at the strength that suits each sample's noise. It shows outliers, jumps and how
-much the data bend. The second pass has weights for those, and continues from the pilot's points and duals. All
-that either reads is near the sample, so tiles agree with the whole array.
+much the data bend. The second pass has weights for those, and continues from the pilot's points and duals.
+All that either reads is near the sample, so tiles agree with the whole array.
 """
 
 from collections.abc import Callable
@@ -88,8 +88,8 @@ class Pilot:
     def next_problem(self, problem: Problem, adapt: bool, sharpen: bool, bend: float | None) -> Problem:
         """`problem` with the weights and factors of the second pass.
 
-        `adapt` follows the local noise, and `sharpen` charges less for jumps. `bend` is the one for which alpha0
-        was chosen, if that is to follow the local detail.
+        `adapt` follows the local noise, and `sharpen` charges less for jumps. `bend` is the one for which
+        alpha0 was chosen, if that is to follow the local detail.
         """
         model, dim = problem.model, problem.geometry.dim
         weights, common = (self.problem.weights, self._factors) if adapt else (problem.weights, None)
@@ -123,14 +123,22 @@ class Pilot:
         moved, narrow = self._in_pieces(np.empty((2, *problem.inside.shape), bool), self._suspects)
         places = np.flatnonzero(moved | narrow)
         indices = np.unravel_index(places, moved.shape)
-        # The error of a neighbour's prediction in the roughest cell nearby, and that of a plane in a usual one.
+        # The error of a neighbour's prediction in the roughest cell nearby, and that of a plane in a usual
+        # one.
         cells = np.nan_to_num([0.7 * self.detail.largest, 0.3 * self.detail.bend]).reshape(2, -1)
         bends = cells[:, self._lattice.cell_of(places)].astype(float)
         errors = largest_near(self.levels, indices, 3) * np.hypot(1, self._as_white * bends)
         rounding = 16 * np.finfo(problem.data.dtype).eps * problem.geometry.rounding_scale(problem.data)
         errors = np.maximum(errors, max(0.05 * problem.slope, rounding))  # for data without noise
         return find_outliers(
-            problem, self.outcome.points, self._lattice.regions, narrow, places, *errors, boldness
+            problem,
+            self.outcome.points,
+            self._lattice.regions,
+            narrow,
+            places,
+            errors[0],
+            errors[1],
+            boldness,
         )
 
     def _in_pieces(self, result: np.ndarray, function: Callable[[Box], np.ndarray]) -> np.ndarray:
@@ -150,7 +158,7 @@ class Pilot:
         return heights / (self.levels[box] * (self._as_white * self.problem.geometry.dim**0.5))
 
     def _suspects(self, box: Box) -> np.ndarray:
-        """Two planes: the samples that the pilot has moved far, and *narrow* ones, between jumps or borders."""
+        """Two planes: samples that the pilot has moved far, and *narrow* ones, between jumps or borders."""
         problem, u = self._given, self.outcome.points[0]
         moved = problem.geometry.distance(Vector(u[:, *box]), Vector(problem.data[:, *box]))
         heaviness = problem.weights[box] / self._weight  # heavy samples move less
@@ -164,7 +172,7 @@ class Pilot:
 
 
 def continued(solver: Callable[..., Outcome], problem: Problem, earlier: Outcome, run: Run) -> Outcome:
-    """Solve `problem` from the `earlier` points, and duals if there are any. Iterations count on from there."""
+    """Solve `problem` from the `earlier` points, and duals if any. Iterations count on from there."""
     done = earlier.iterations
     rest = replace(
         run,

@@ -51,7 +51,7 @@ def alpha0_for(bend: np.ndarray | float, ndim: int, dim: int) -> np.ndarray:
 
 
 def jumps(problem: Problem, points: list[np.ndarray], inside: np.ndarray) -> np.ndarray:
-    """(axis, *grid): the lengths of the first-order residuals, which are 0 where the slope explains the step."""
+    """(axis, *grid): the lengths of the first-order residuals: what slopes leave of the steps."""
     (u, *ends), axes = points, range(-problem.model.ndim, 0)
     return np.array(
         [
@@ -66,8 +66,8 @@ def jump_factors(heights: np.ndarray, p: int, crowding: float = 0.0) -> np.ndarr
     """The factors on the first-order terms for `jumps` of these heights, in units of the one that costs half.
 
     This is one step of reweighting towards a penalty that levels off, as in Candès, Wakin and Boyd (2008).
-    Jumps that follow each other are the stairs on a steep slope. So the squares of the two on each side, times
-    `crowding`, count against a jump.
+    Jumps that follow each other are the stairs on a steep slope. So the squares of the two on each side,
+    times `crowding`, count against a jump.
     """
     squares = np.square(heights)
     for axis, plane in enumerate(squares if crowding else (), -len(squares)):

@@ -1,6 +1,7 @@
 """Two Wiener filters in overlapping patches of the unrolled data.
 
-Both shrink each coefficient by signal / (signal + noise), and differ in what they take for the signal's power.
+Both shrink each coefficient by signal / (signal + noise), and differ in what they take for the signal's
+power.
 
 - *spectral*: a power law that is fitted to the patch itself. It suits smooth motion and texture.
 - *guided*: that of the same coefficient in the TGV result. It suits edges with detail between them.
@@ -66,7 +67,7 @@ def _in_blocks(
     stride: int,
     make: Callable[[], Blocks],
 ) -> tuple[slice, np.ndarray]:
-    """A range of the flat grid, and there for each filter its weighted changes to the data, then the weights."""
+    """A range of the flat grid, and there each filter's weighted changes to the data and its weights."""
     blocks, dtype = make(), residual.dtype
     patches, waves = Patches(blocks, basis, stride), slice(basis.slopes, None)
     # A patch across a step in the noise takes the quiet side's level.
@@ -90,7 +91,7 @@ def _in_blocks(
 
 
 def _guided(data: np.ndarray, guide: np.ndarray, dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients that are kept, and their gains. All are (coordinate, patch, coefficient), over the noise.
+    """The kept coefficients (coordinate, patch, coefficient), in units of the noise, and their gains.
 
     Each is kept only along the guide's, a direction that turns with the data under isometries.
     """
@@ -106,7 +107,8 @@ def _guided(data: np.ndarray, guide: np.ndarray, dim: int) -> tuple[np.ndarray, 
 def _spectral(data: np.ndarray, laws: np.ndarray, dim: int) -> tuple[np.ndarray, np.ndarray]:
     """As `_guided`, with the mean gain of the `laws`, each weighted by its likelihood (Whittle's).
 
-    Data often move mostly in one direction, as a knee does. So that direction and the rest get their own laws.
+    Data often move mostly in one direction, as a knee does. So that direction and the rest get their own
+    laws.
     """
     parts = (
         [(data, 1)] if dim == 1 else [(along := _along_main_direction(data, dim), 1), (data - along, dim - 1)]

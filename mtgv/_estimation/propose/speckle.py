@@ -1,8 +1,8 @@
 """The speckle filter, a candidate for images of phase. docs/insar.md states its objective.
 
 Speckle wraps, so TGV needs a start that already has the right fringes, and its likelihood depends on each
-pixel's amplitude and on the local coherence. Both come from the *fringes* that `speckle_filter.pilot` finds. TGV
-then sharpens the faults in them. All grids are aligned with the whole array's.
+pixel's amplitude and on the local coherence. Both come from the *fringes* that `speckle_filter.pilot` finds.
+TGV then sharpens the faults in them. All grids are aligned with the whole array's.
 """
 
 import math
@@ -114,7 +114,7 @@ class Speckle:
 
 
 class _Terms(NamedTuple):
-    """Of one image: the fringes' angles, the data term's angles and weights, and the regulariser's factors."""
+    """Of one image: the fringes, the data term's angles and weights, and the regulariser's factors."""
 
     fringes: np.ndarray
     target: np.ndarray
@@ -134,8 +134,8 @@ def _image_terms(
     """`weights` are the user's over their mean.
 
     They are often a coherence, which the likelihood already holds and which falls on dense fringes. So the
-    fringes heed only weights near 0, and the data term how a weight differs from its neighbours', unless those
-    are eight times off the mean.
+    fringes heed only weights near 0, and the data term how a weight differs from its neighbours', unless
+    those are eight times off the mean.
     """
     margins = [(first % ALIGNMENT, -(first + size) % ALIGNMENT) for first, size in zip(origin, angles.shape)]
     image = tuple(slice(before, before + size) for (before, _), size in zip(margins, angles.shape))
@@ -158,7 +158,7 @@ def _terms(
     speckle: Speckle,
     brightest: float = 3.0,
 ) -> _Terms:
-    """Where `fringes` are 0, `angles` stand in. An amplitude counts up to `brightest` times the local mean."""
+    """Where `fringes` are 0, `angles` stand in. Amplitudes count up to `brightest` times the local mean."""
     start, objective = np.where(np.abs(fringes) > TINY, np.angle(fringes), angles), OBJECTIVE
     likelihood = ifg.likelihood(unit(fringes))
     information = likelihood.information + objective.faint
