@@ -7,10 +7,12 @@ import numpy as np
 from .._estimation.judge.risk import HeldOut, Stein, stein_holds
 from .._estimation.judge.shares import Shares, stein_shares
 from .._estimation.judge.speckle_share import TRIED, proven_speckle, speckle_shares, stein_errors
+from .._estimation.phase_quality import residues
 from .._estimation.propose.speckle import Speckle
 from .._estimation.samples import Samples
 from .._grids.neighbours import least_near, most_near
 from .._solvers import Map, Run
+from ..manifolds import wraps
 from ..simd import Vector
 from .pipeline import Pipeline
 from .plan import Plan
@@ -34,7 +36,8 @@ def copies_that_fit(windows: Samples, least: int, most: int) -> int:
 
 def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     """The plan with its shares. `windows` lie side by side, and hold their noise."""
-    geometry, plan = windows.geometry, replace(plan, speckle=Speckle.survey(windows))
+    geometry = windows.geometry
+    plan = replace(plan, speckle=Speckle.survey(windows) if _may_be_speckle(windows) else None)
     assert plan.noise is not None and windows.noise is not None
     stein = Stein(windows, plan.noise.widths, copies_that_fit(windows, 1, 4))
     probed, scored = trial(stein.batch, plan, mapper), stein.scored
@@ -52,6 +55,14 @@ def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     near = probed.lattice.pick(probed.nearness, scored)
     probed.plan = replace(plan, mix=Shares.fit(near, geometry.dim, lambda weights: best(weights * counted)))
     return replace(probed.plan, speckle=_speckle_with_shares(probed, stein, trust, windows, mapper))
+
+
+def _may_be_speckle(windows: Samples) -> bool:
+    """Without an amplitude or noise that wraps, the speckle filter never gains, and judging it is costly."""
+    if not wraps(windows.geometry) or windows.status.ndim != 3:
+        return False
+    vortices = np.count_nonzero(residues(np.where(windows.known, windows.planes[0], np.nan)))
+    return windows.amplitude is not None or vortices > 0.003 * np.count_nonzero(windows.known)
 
 
 def _speckle_with_shares(

@@ -22,7 +22,7 @@ from .._estimation.minimise.outliers import move_pilot
 from .._estimation.minimise.pilot import Pilot
 from .._estimation.minimise.weights import as_white
 from .._estimation.phase_quality import residues
-from .._estimation.propose.filters import filtered
+from .._estimation.propose.filters import FILTERS, filtered
 from .._estimation.propose.speckle import Speckle
 from .._estimation.samples import Samples
 from .._estimation.start import starting_points
@@ -124,12 +124,18 @@ class Pipeline:
         return self.kept * np.minimum(2 * self.pilot.unexplained_weights(), 1)
 
     @cached_property
+    def residual(self) -> np.ndarray:
+        """The tangent vectors from the TGV result towards the data, as far as those are trusted."""
+        return (
+            np.array(self._geometry.log(Vector(self.outcome.points[0]), Vector(self.problem.data)))
+            * self.trust
+        )
+
+    @cached_property
     def candidates(self) -> list[np.ndarray]:
         """The tangent vectors from the TGV result to each of the other `CANDIDATES`."""
         assert self.plan.noise is not None
-        u = self.outcome.points[0]
-        residual = np.array(self._geometry.log(Vector(u), Vector(self.problem.data))) * self.trust
-        widths = self.plan.noise.widths
+        u, residual, widths = self.outcome.points[0], self.residual, self.plan.noise.widths
         return [
             *filtered(self._geometry, u, residual, self._assumed, widths, self.lattice, self._map),
             residual,
@@ -140,13 +146,16 @@ class Pipeline:
         """The mix of the `CANDIDATES`."""
         mix, geometry = self.plan.mix, self._geometry
         assert mix is not None and self.plan.noise is not None
-        candidates, strength = self.candidates, max(self.plan.options.strength, 1)
-        shares = [mix.at_samples(k, self.nearness, self.lattice) for k in range(1, 1 + len(candidates))]
-        shares[-1] /= strength**2
-        way = sum(share * candidate for share, candidate in zip(shares, candidates))
+        way, strength = np.zeros_like(self.residual), max(self.plan.options.strength, 1)
+        for k in np.flatnonzero(
+            np.any(mix.table, axis=0)[1:]
+        ).tolist():  # a filter without a share is not run
+            is_data = k == len(FILTERS)
+            candidate = self.residual / strength**2 if is_data else self.candidates[k]
+            way += mix.at_samples(1 + k, self.nearness, self.lattice) * candidate
         # Samples that the user has made far heavier than the rest stay where TGV holds them.
         way *= 4 / np.maximum(self.pilot.unexplained_weights(), 4) / strength**0.5
-        residual = candidates[-1] - way
+        residual = self.residual - way
         way += residual * self._excess(Vector(residual / self._assumed).norm() ** 2, self.plan.noise.sharing)
         return np.array(geometry.exp(Vector(self.outcome.points[0]), Vector(way)))
 

@@ -7,11 +7,10 @@ from scipy import ndimage
 
 import mtgv
 from mtgv import datasets
-from mtgv._estimation.differences import Lines
-from mtgv._estimation.samples import Samples
 from mtgv._estimation.search import lattice_minimum
-from mtgv._estimation.zigzags import is_correlated
-from mtgv._problem import risk
+from mtgv._problem.front import solve_in_memory
+from mtgv._problem.pipeline import Pipeline
+from mtgv._solvers import Outcome
 from mtgv.noise import tangent_gaussian
 
 
@@ -89,11 +88,11 @@ def test_the_choice_is_repeatable_and_scales_with_data_and_weights():
 def test_the_work_does_not_grow_with_the_array(monkeypatch):
     sizes = []
 
-    def solve(batch, alpha1, alpha0):
-        sizes.append(batch._problem.inside.size)
-        return batch._problem.data
+    def minimise(_, objective):
+        sizes.append(objective.inside.size)
+        return Outcome([objective.data], 0.0, 0, True)
 
-    monkeypatch.setattr(risk._Batch, "solve", solve)
+    monkeypatch.setattr(Pipeline, "minimise", minimise)
     mtgv.tune(np.random.default_rng(0).standard_normal((1500, 1500), np.float32), "euclidean")
     assert 0 < sum(sizes) < 30 * 135_000
 
@@ -129,8 +128,7 @@ def test_shared_noise_calls_for_more_than_the_automatic_r(noise):
 def test_white_noise_does_not_pass_for_correlated(shape, sigma):
     for seed in range(20):
         data = np.angle(np.exp(1j * np.random.default_rng(seed).normal(0, sigma, shape)))
-        samples = Samples.read(data, mtgv.manifold("circle")).stacked(tuple(range(data.ndim)))
-        assert not is_correlated([samples], Lines.through([samples]))
+        assert not solve_in_memory(data, "circle", {"refine": False})[1].noise.is_shared
 
 
 @pytest.mark.parametrize("shape", [(30,), (1, 40), (2, 40), (6, 6), (4, 4, 4)])

@@ -93,18 +93,22 @@ class Patches:
     """Those patches of `blocks` that lie wholly in the domain, so that none reaches across a cut.
 
     Their corners are `stride` apart. Where the domain ends between two of those, one more touches its edge.
+    In images and volumes, `staggered` leaves out every other one, as on a chessboard.
     """
 
-    def __init__(self, blocks: Blocks, basis: Basis, stride: int) -> None:
+    def __init__(self, blocks: Blocks, basis: Basis, stride: int, staggered: bool = False) -> None:
         self.basis, self._shape = basis, blocks.inside.shape
         fits = blocks.inside
         for axis, length in enumerate(basis.shape, -blocks.ndim):
             fits = _runs(fits, axis, length)
-        chosen = fits.copy()
+        chosen, at_edge, colour = fits.copy(), np.zeros_like(fits), np.zeros((), int)
         for axis in range(-blocks.ndim, 0):
             position = np.arange(fits.shape[axis]).reshape(-1, *[1] * (-1 - axis))
             is_end = ~(before(fits, axis, False) & after(fits, axis, False))
             chosen &= ((position % stride == 0) | is_end) & (position < blocks.side)
+            at_edge, colour = at_edge | is_end, colour + position // stride
+        if staggered and blocks.ndim > 1:
+            chosen &= at_edge | (colour % 2 == 0)
         self.corners = np.flatnonzero(chosen)
         self._samples = np.ravel_multi_index((0, *np.indices(basis.shape)), self._shape)
         self._steps = np.concatenate(

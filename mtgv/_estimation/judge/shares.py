@@ -104,6 +104,12 @@ def stein_shares(
         # Chance alone promises a gain over TGV of up to `least_gain` variances in all, and following it would
         # let noise into a result that has none left. This is James and Stein's shrinkage.
         gain = count * (gram[0, 0] - shares @ gram @ shares + 2 * variance * (tgv - shares) @ mean_follows)
-        return tgv + (shares - tgv) * (1 - least_gain / max(gain, least_gain))  # type: ignore[no-any-return]
+        error = (gram[0, 0] / variance + 2 * mean_follows[0]) / mean_follows[-1] - 1  # TGV's, over the noise
+        least_gain *= np.interp(
+            error, (0.05, 0.15), (1, 0.25)
+        )  # where much noise is left, little is at stake
+        shares = tgv + (shares - tgv) * (1 - least_gain / max(gain, least_gain))
+        shares[shares < 0.02] = 0  # not worth computing
+        return shares / shares.sum()  # type: ignore[no-any-return]
 
     return best

@@ -69,7 +69,7 @@ def _in_blocks(
 ) -> tuple[slice, np.ndarray]:
     """A range of the flat grid, and there each filter's weighted changes to the data and its weights."""
     blocks, dtype = make(), residual.dtype
-    patches, waves = Patches(blocks, basis, stride), slice(basis.slopes, None)
+    patches, waves = Patches(blocks, basis, stride, staggered=True), slice(basis.slopes, None)
     # A patch across a step in the noise takes the quiet side's level.
     local = blocks.read(levels)
     level = patches.values(local).min(axis=1, keepdims=True) if local.min() < local.max() else local.flat[0]
