@@ -15,6 +15,8 @@ from .judging import copies_that_fit, trial
 from .pipeline import automatic_r
 from .plan import Plan
 
+Error = Callable[[float, float], float]  # of alpha1 and alpha0
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -38,42 +40,46 @@ class Tuning:
 
 def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
     """The plan with the best r and s. Too few samples, or no noise to speak of, leave it as it is."""
-    options = plan.options
-    if np.count_nonzero(windows.known) < 24 or noise.level <= 1e-5 * plan.slope or noise.doubt > 0.5:
+    options, geometry, levels = plan.options, windows.geometry, windows.noise
+    assert levels is not None
+    if np.count_nonzero(windows.known) < 24 or not 0 < 1e-5 * plan.slope < noise.level or noise.doubt > 0.5:
         return plan
     if noise.is_shared and not options.adapt:
-        plan = replace(plan, r=automatic_r(replace(plan, noise=noise), options.p, windows.geometry.dim))
-    assert windows.noise is not None
-    variances = np.square(windows.noise / noise.level)
-    stein, held_out = Stein(windows, noise.widths, copies_that_fit(windows, 1, 4)), None
-    trials = [trial(stein.batch, plan, mapper)]
-    # Stein's estimate smooths too little if the noise has heavy tails or wraps, and held-out samples are the
-    # rougher guide, so both count. Under shared noise, the latter would be predicted by their neighbours'
-    # noise.
-    if not noise.is_shared:
-        held_out = HeldOut(windows, copies_that_fit(windows, 2, 7))
-        trials.append(trial(held_out.batch, plan, mapper))
+        plan = replace(plan, r=automatic_r(replace(plan, noise=noise), options.p, geometry.dim))
 
-    def error(alpha1: float, alpha0: float) -> float:
-        probed, *filled = (
-            each.minimise(
-                replace(each.objective, alpha1=alpha1 / each.scale, alpha0=alpha0 / each.scale)
-            ).points[0]
-            for each in trials
-        )
-        total = np.mean(stein.errors(probed) * variances[stein.scored])
-        if held_out and held_out.scored.any():
-            levels = trials[1].levels[held_out.scored]
-            total += np.mean(
-                held_out.errors(filled[0][:, held_out.scored], levels) * (levels / noise.level) ** 2
+    def judge(batch: Samples, scored: np.ndarray, errors: Callable[[np.ndarray], np.ndarray]) -> Error:
+        """The mean of `errors`, which are in units of each sample's noise, as a function of the alphas."""
+        pipeline = trial(batch, plan, mapper)
+        weights = np.resize(
+            np.square(levels / noise.level) * np.minimum(windows.weights / plan.weight, 2), scored.shape
+        )[scored]
+
+        def error(alpha1: float, alpha0: float) -> float:
+            objective = replace(
+                pipeline.objective, alpha1=alpha1 / pipeline.scale, alpha0=alpha0 / pipeline.scale
             )
-        return float(total)
+            return float(errors(pipeline.minimise(objective).points[0]) @ weights) / max(len(weights), 1)
 
-    choice = _search(error, plan)
-    return replace(plan, r=choice.r, options=replace(options, s=choice.s))
+        return error
+
+    stein = Stein(windows, noise.widths, copies_that_fit(windows, 1, 4))
+    by_stein = judge(stein.batch, stein.scored, stein.errors)
+    if noise.is_shared:  # held-out samples would be predicted by their neighbours' noise
+        return _searched(by_stein, plan)
+    held = HeldOut(windows, copies_that_fit(windows, 2, 7))
+    held_levels = np.resize(levels, held.scored.shape)[held.scored]
+    by_held_out = judge(held.batch, held.scored, lambda u: held.errors(u[:, held.scored], held_levels))
+    if np.ptp(windows.weights[windows.known]):  # then each sample's noise is not known
+        return _searched(by_held_out, plan)
+    if len(options.coupled) == 1:  # a signal has few samples, and the two estimates err in different ways
+        return _searched(lambda *alphas: by_stein(*alphas) + by_held_out(*alphas), plan)
+    # Stein's estimate is the sharper one, but smooths too little if the noise has heavy tails or wraps.
+    choice = _searched(by_stein, plan)
+    is_too_weak = by_held_out(*replace(choice, r=1.35 * choice.r).alphas) < by_held_out(*choice.alphas)
+    return _searched(by_held_out, plan) if is_too_weak else choice
 
 
-def _search(error: Callable[[float, float], float], plan: Plan, octaves: int = 4) -> Tuning:
+def _searched(error: Error, plan: Plan, octaves: int = 4) -> Plan:
     """Search over the logarithms of alpha1 and alpha0, up to so many `octaves` from their start."""
     options = plan.options
     # The step in octaves, and alpha0 / alpha1 at the start. A signal's estimate is the rougher.
@@ -96,4 +102,5 @@ def _search(error: Callable[[float, float], float], plan: Plan, octaves: int = 4
         choice = tuning(position)
         return error(*replace(options, s=choice.s).weights_for(choice.r))
 
-    return tuning(lattice_minimum(estimate, np.array(lowest), reach, stride=round(1 / step)))
+    best = tuning(lattice_minimum(estimate, np.array(lowest), reach, stride=round(1 / step)))
+    return replace(plan, r=best.r, options=replace(options, s=best.s))

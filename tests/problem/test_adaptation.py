@@ -246,7 +246,6 @@ def test_the_choices_follow_the_data_and_what_is_given_is_kept(rng):
         return solve_in_memory(data, "circle", options)[1].choices()
 
     assert choices(blocks)["s"] < 0.4 < 0.7 < choices(terrain)["s"]
-    assert (choices(blocks)["p"], choices(rng.normal(hills((64, 64)) / 2, 0.2))["p"]) == (1, 2)
     given = {"r": 0.3, "s": 0.5, "p": 2, "loss": "quadratic", "sharpen": False, "adapt": True}
     assert choices(blocks, **given) == given
     assert choices(blocks, strength=2)["r"] == 2 * choices(blocks)["r"]

@@ -111,16 +111,15 @@ def test_the_automatic_choice_stands_where_no_error_can_be_estimated(data):
     assert mtgv.tune(data, "circle") == automatic(data, "circle")
 
 
-@pytest.mark.parametrize(
-    "noise",
-    [
-        ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.3, (128, 128)), 0.55),
-        np.repeat(np.random.default_rng(0).normal(0, 0.3, (64, 128)), 2, axis=0),
-    ],
-    ids=["correlated", "oversampled"],
-)
-def test_shared_noise_calls_for_more_than_the_automatic_r(noise):
+def test_shared_noise_calls_for_more_than_the_automatic_r(rng):
+    noise = ndimage.gaussian_filter(rng.normal(0, 0.3, (128, 128)), 0.55)
     assert mtgv.tune(noise, "circle").r > 2 * automatic(noise, "circle").r
+
+
+def test_sharing_that_fits_no_model_keeps_the_automatic_r_and_is_reported(rng):
+    doubled = np.repeat(rng.normal(0, 0.3, (64, 128)), 2, axis=0)
+    assert mtgv.tune(doubled, "circle") == automatic(doubled, "circle")
+    assert "--noise" in solve_in_memory(doubled, "circle", {"refine": False})[1].findings()[0]
 
 
 @pytest.mark.parametrize("shape", [(500,), (24, 24), (48, 48)])

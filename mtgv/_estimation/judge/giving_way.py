@@ -12,7 +12,7 @@ _PASSES = {1: (2, 12), 2: (1, 4), 3: (1, 2)}  # of the sums of three that make a
 
 
 def excess_share(
-    squares: np.ndarray, counted: np.ndarray, inside: np.ndarray, dim: float, false_alarms: float = 1e-5
+    squares: np.ndarray, counted: np.ndarray, inside: np.ndarray, dim: float, false_alarms: float = 1e-4
 ) -> np.ndarray:
     """The share of the residual that is not noise, where that is beyond doubt, and 0 elsewhere.
 
@@ -34,5 +34,5 @@ def excess_share(
         evidence = (planes[0] / np.maximum(planes[2], 1e-6) - 1) / margin
         if evidence.max() > 1:
             surplus = 1 - planes[2] / np.maximum(planes[1], planes[2] + 1e-6)
-            share = np.maximum(share, np.clip(2 * (evidence - 1), 0, 1) * surplus)
+            share = np.maximum(share, np.clip(3 * (evidence - 1), 0, 1) * surplus)
     return share

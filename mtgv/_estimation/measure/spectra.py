@@ -79,7 +79,8 @@ def _without_spikes(
     `functions` are (patch or 1, sample, coefficient), of which the first `counts` serve. A spike is looked
     for in the upper three quarters of those, where the signal is weak.
     """
-    is_upper = np.arange(functions.shape[2]) >= counts[:, None] // 4
+    ranks = np.arange(functions.shape[2])
+    is_upper = (ranks >= counts[:, None] // 4) & (ranks < counts[:, None])
     upper = functions * is_upper[:, None]
     leverages = np.square(upper).sum(axis=2)
     leverages[leverages < 1e-3] = np.nan  # in a hole
@@ -92,7 +93,10 @@ def _without_spikes(
         scores = np.square(details).sum(axis=0) / leverages[own]
         worst = np.nan_to_num(scores).argmax(axis=1)
         rows = np.arange(len(active))
-        found = scores[rows, worst] > limit * quantile(scores, 0.5)
+        # In a short patch one spike lifts even the median, so what its fit leaves is a second yardstick.
+        left = np.square(part * is_upper[own]).sum(axis=(0, 2)) - scores[rows, worst]
+        usual = np.minimum(quantile(scores, 0.5), 2 * left / np.maximum(is_upper[own].sum(axis=-1) - 1, 1))
+        found = scores[rows, worst] > limit * usual
         if not found.any():
             break
         heights = details[:, rows, worst] / leverages[own, worst]

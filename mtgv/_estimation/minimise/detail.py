@@ -34,6 +34,7 @@ class Detail(NamedTuple):
         squares = lattice.gather(squares + np.float32(1e-6))
         squares[squares == 0] = np.nan  # beyond the grid
         own = np.sqrt(quantile(squares, 0.45))  # the bends across jumps lie above this quantile
+        own[np.count_nonzero(squares > 0, axis=-1) < 7] = np.nan  # one spike could bend them all
         usual = quantile(lattice.around(own), 0.5)
         # In a signal, one spike between gaps bends most of a cell.
         largest = usual if lattice.ndim == 1 else np.nan_to_num(lattice.around(own, 1)).max(axis=-1)
