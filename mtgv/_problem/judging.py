@@ -44,7 +44,10 @@ def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     # An outlier or a light sample says nothing of the error, even if a probe has just made it one. Nor does
     # one beside a step in the noise, whose own level may be far off.
     trust = probed.trust.reshape(-1, *scored.shape).min(axis=0) ** 2
-    trust = (trust * (least_near(windows.noise, 6) / most_near(windows.noise, 6)) ** 4)[scored] + 1e-12
+    reach = 3 * probed.lattice.side // 4
+    trust = (trust * (least_near(windows.noise, reach) / most_near(windows.noise, reach)) ** 4)[
+        scored
+    ] + 1e-12
     u = probed.outcome.points[0]
     results = [u, *(np.array(geometry.exp(Vector(u), Vector(way))) for way in probed.candidates)]
     moves, follows = map(np.array, zip(*map(stein.terms, results)))

@@ -19,7 +19,8 @@ def wrong_layout(manifold: Manifold, data: Any) -> str | None:
     if isinstance(data, np.ndarray):
         chosen = np.unravel_index(np.arange(0, math.prod(grid), math.prod(grid) // 4096 | 1), grid)
         points = np.ma.filled(data[chosen].astype(np.float64), np.nan)
-        points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+        points = points[np.isfinite(points).all(axis=1)]
+    points = points[points.any(axis=1)]
     lengths, layout = np.hypot.reduce(points, axis=1), manifold.layout
     if size > 4 and {2, 3} & set(grid) and not (lengths.size and np.median(abs(lengths - 1)) < 0.1):
         axis = next(axis for axis, length in enumerate(grid) if length in (2, 3))

@@ -98,8 +98,7 @@ class Bands:
         belief *= np.where(
             (low > typical) & (low < wrapping), np.interp(found.whiteness, (0.3, 0.55), (0, 1)), 1
         )
-        own = np.where(low > typical, found.lowered(0.5), low)
-        return np.where(np.isnan(low), typical, typical * (own / typical) ** belief)
+        return np.where(np.isnan(low), typical, typical * (found.lowered(0.5) / typical) ** belief)
 
     def _estimate(
         self,

@@ -103,20 +103,15 @@ class NoiseModel:
                 and (bands := Bands(spectra, basis_for(patch), widths)).filled.any()
             ):
                 covered = bands.filled.sum() * math.prod(max(length, lattice.side) for length in patch)
-                fits.append(
-                    (
-                        min(2 * covered / np.count_nonzero(problem.weights), 1),
-                        patch,
-                        bands.typical(),
-                        bands.ceiling(),
-                    )
-                )
+                fits.append((min(2 * covered / np.count_nonzero(problem.weights), 1), patch, bands))
         if not fits:
             return None
-        _, patch, found, ceiling = max(fits, key=lambda fit: fit[0])
+        _, patch, bands = max(fits, key=lambda fit: fit[0])
+        found, ceiling = bands.typical(), bands.ceiling()
         if max(widths) <= 0.4:
+            others = (other.typical() for *_, other in fits if other is not bands)
             ceiling = min(
-                min(most, float((own.variance + own.doubt) * (1 + 3 * own.chance))) for *_, own, most in fits
+                [ceiling, *(float((own.variance + own.doubt) * (1 + 3 * own.chance)) for own in others)]
             )
         elif ceiling < 0.7 * found.variance:  # a texture has passed for shared noise
             return cls._estimated(problem, lattice, False, run)
@@ -153,9 +148,10 @@ class NoiseModel:
         if cells.min() == cells.max():
             return float(cells.max())
         cells = cells.astype(problem.data.dtype)
-        low = np.nanmin(lattice.around(cells, 1), axis=-1)
-        high = np.maximum(quantile(lattice.around(cells, NEIGHBOURS[lattice.ndim] + 1), 0.85), cells).astype(
-            cells.dtype
+        near = lattice.around(cells, NEIGHBOURS[lattice.ndim] + 1)
+        low, high = (
+            np.minimum(quantile(lattice.around(cells, 1), 0.1), cells).astype(cells.dtype),
+            np.maximum(quantile(near, 0.85), cells).astype(cells.dtype),
         )
         if (high < 1.2 * low).all():
             return lattice.interpolate(cells)
@@ -168,7 +164,8 @@ class NoiseModel:
         stepped = quiet_side + is_high * (gradual - quiet_side)
         levels = gradual + np.clip(high / low / 2 - 2, 0, 1) * (stepped - gradual)
         # Corners and junctions look like noise in a patch, but the samples between them do not bend.
-        return np.minimum(levels, np.maximum(5 * least * high, self.quiet))
+        lowest = lattice.spread(np.minimum(np.nanmin(near, axis=-1), self.quiet))
+        return np.minimum(levels, np.maximum(5 * least * high, lowest))
 
     def _shown_by_bends(self, problem: Problem, unit: np.ndarray, run: Map) -> tuple[np.ndarray, np.ndarray]:
         """The noise that second differences show near each sample: on average, and on its quietest side."""

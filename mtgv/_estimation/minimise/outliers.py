@@ -104,8 +104,13 @@ class _Neighbours:
     def predict(self, places: np.ndarray, move: Move) -> tuple[Vector, np.ndarray]:
         """The predictions, and the variance of a good sample around each in units of the noise's, or 0."""
         others, exists, steps = self.find(places, move)
-        # In a signal, the slope is the one on the far side: across a gap, the pilot may ramp up to a spike.
-        slopes_at = others - (move[0] < 0 and self.ndim == 1) * (others % self._grid[-1] > 0)
+        slopes_at = others  # on the far side, since the pilot may ramp up to a spike
+        for axis, index in enumerate(np.unravel_index(others, self._grid)[1:]):
+            if move[axis] < 0:  # at the border there is no far side, and the slope counts as 0
+                slopes_at, steps[axis] = (
+                    slopes_at - self._strides[axis] * (index > 0),
+                    steps[axis] * (index > 0),
+                )
         value = Vector(np.where(self._narrow[others], self._data[:, others], self._u[:, others]))
         way = self.geometry.transport(
             Vector(self._u[:, slopes_at]), value, -self.along_slope(slopes_at, steps)
