@@ -1,6 +1,6 @@
 """Total generalized variation denoising of phase, directions, tensors and rotations."""
 
-__version__ = "0.2.0"  # first, since the modules below record it
+__version__ = "0.3.0"  # first, since the modules below record it
 
 import importlib as _importlib
 import types as _types
