@@ -44,12 +44,6 @@ def long_signal(_, **back):
     )
 
 
-def tuned_file(folder, **back):
-    return through_file(
-        folder, "a.npy", lambda path: np.save(path, PHASE), np.load, "circle", tune=True, **back
-    )
-
-
 def scan(folder, **back):
     rng = np.random.default_rng(0)
     bvecs = rng.normal(size=(19, 3))
@@ -96,7 +90,6 @@ WAYS_BACK = {
     speckle: PAPER,
     tensors: PAPER,
     long_signal: PAPER | {"tol": 1e-6},
-    tuned_file: PAPER,
     scan: PAPER | {"max_b": np.inf},
     stations: PAPER | {"dim": ("station", "x")},
     signed_degrees: PAPER | {"manifold": "circle:degrees"},

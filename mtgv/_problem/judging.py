@@ -22,10 +22,12 @@ COORDINATES = 40_000  # in the windows on which all is settled
 
 def trial(batch: Samples, plan: Plan, mapper: Map) -> Pipeline:
     """The pipeline on windows side by side. It has the default effort, whatever the user's is."""
-    tol = 2e-3 if len(plan.options.coupled) == 1 else 1e-2
+    is_signal = len(plan.options.coupled) == 1
+    tol = 2e-3 if is_signal else 1e-2
     plan = replace(plan, options=replace(plan.options, tol=tol))
     run = Run(tol, 2000, plan.options.workers, default_tol=True, keep_duals=False)
-    return Pipeline(batch, batch.domain(False), plan, np.dtype(np.float32), run, mapper)
+    dtype = batch.planes.dtype if is_signal else np.dtype(np.float32)
+    return Pipeline(batch, batch.domain(False), plan, dtype, run, mapper)
 
 
 def copies_that_fit(windows: Samples, least: int, most: int) -> int:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._grids.neighbours import after, before
 from ...manifolds import Geometry, wraps
 from ...simd import Vector
 from ..differences import side_by_side
@@ -40,6 +41,7 @@ class Stein:
         others = np.linspace(0, len(self._levels) - 1, 2 * dim + 3).astype(int)
         spanning = np.array(self._geometry.log(anchor, Vector(plane[others] for plane in self._data)))
         left, _, right = np.linalg.svd(spanning, full_matrices=False)
+        frame = self._noisy_directions(samples, anchor, widths[-1]) @ left[:, :dim] @ right[:dim]
         # The seed is one that nobody simulates noise with: a probe must be independent of the noise.
         rng, self._probes = np.random.default_rng(int.from_bytes(b"Stein's probe")), []
         for fields in rng.standard_normal((probes, len(others), *self.scored.shape)):
@@ -47,14 +49,27 @@ class Stein:
                 fields = (
                     ndimage.correlate1d(fields, blur_kernel(width), axis, mode="wrap") if width else fields
                 )
-            vectors = self._geometry.tangent(
-                anchor, Vector(left[:, :dim] @ right[:dim] @ fields[:, self.scored])
-            )
+            vectors = self._geometry.tangent(anchor, Vector(frame @ fields[:, self.scored]))
             self._probes.append(self._geometry.transport(anchor, self._data, vectors))
         copies = [replace(samples, planes=samples.planes.copy()) for _ in self._probes]
         for copy, probe in zip(copies, self._probes):
             copy.planes[:, self.scored] = self._geometry.exp(self._data, probe * (size * self._levels))
         self.batch = side_by_side([samples, *copies])
+
+    def _noisy_directions(self, samples: Samples, anchor: Vector, width: float) -> np.ndarray:
+        """A matrix on tangent vectors at `anchor` that drops directions in which the data do not bend at all.
+
+        A constant part of a pose has no noise, and a probe must have none there either.
+        """
+        geometry, scored = self._geometry, self.scored
+        sides = (Vector(shift(samples.planes, -1)[:, scored].astype(float)) for shift in (before, after))
+        bends = geometry.log(self._data, next(sides)) + geometry.log(self._data, next(sides))
+        bends = geometry.transport(self._data, anchor, bends) / self._levels
+        vectors = np.array(bends)[:, (before(scored, -1, False) & after(scored, -1, False))[scored]]
+        usual = vectors.shape[1] * np.sum(np.convolve(blur_kernel(width), [1, -2, 1]) ** 2)
+        powers, axes = np.linalg.eigh(vectors @ vectors.T / max(usual, 1e-30))
+        kept = np.interp(powers, (0.1, 0.4), (0, 1))
+        return axes * (kept if kept.max() == 1 else 1) @ axes.T  # type: ignore[no-any-return]
 
     def terms(self, result: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per scored sample, in units of its noise: the move from the data, and how far it follows them.

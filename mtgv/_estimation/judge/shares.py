@@ -100,15 +100,17 @@ def stein_shares(
             shares = np.r_[best_mix(gram[:-1, :-1], variance * mean_follows[:-1]), 0]
             removed = max(mean_follows[-1] - shares @ mean_follows, 1e-9)
             variance = np.clip(shares @ gram @ shares / removed, 1 / limit, limit)
-        shares, tgv = best_mix(gram, variance * mean_follows), np.eye(len(gram))[0]
+        tgv, dim = np.eye(len(gram))[0], mean_follows[-1]
+        way = tgv + np.linspace(0, 1, 101)[:, None] * (best_mix(gram, variance * mean_follows) - tgv)
+        errors = np.einsum("ta,ab,tb->t", way, gram, way) / variance + 2 * way @ mean_follows - dim
+        # A result that follows the data holds some of their noise. An estimate far below that is wrong, as
+        # when the noise is not the same in all directions.
+        errors = np.maximum(errors, 0.5 * np.square(way @ mean_follows) / dim)
         # Chance alone promises a gain over TGV of up to `least_gain` variances in all, and following it would
-        # let noise into a result that has none left. This is James and Stein's shrinkage.
-        gain = count * (gram[0, 0] - shares @ gram @ shares + 2 * variance * (tgv - shares) @ mean_follows)
-        error = (gram[0, 0] / variance + 2 * mean_follows[0]) / mean_follows[-1] - 1  # TGV's, over the noise
-        least_gain *= np.interp(
-            error, (0.05, 0.15), (1, 0.25)
-        )  # where much noise is left, little is at stake
-        shares = tgv + (shares - tgv) * (1 - least_gain / max(gain, least_gain))
+        # let noise into a result that has little left. This is James and Stein's shrinkage.
+        least_gain *= np.interp(errors[0] / dim, (0.05, 0.15), (1, 0.25))
+        gain = count * (errors[0] - errors.min())
+        shares = tgv + (way[errors.argmin()] - tgv) * (1 - least_gain / max(gain, least_gain))
         shares[shares < 0.02] = 0  # not worth computing
         return shares / shares.sum()  # type: ignore[no-any-return]
 
