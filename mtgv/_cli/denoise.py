@@ -95,6 +95,11 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--plot", metavar="FILE", help="draw before, after and residual (.png, .pdf, .svg)")
     add("--coherence", metavar="FILE", help="also write the coherence of a filtered interferogram")
+    add(
+        "--looks", metavar="N", type=_number, help="its looks: for a true coherence, and noise from --weights"
+    )
+    add("--unwrap", metavar="FILE", help="also write the unwrapped phase, and its components beside it")
+    add("--unwrap-input", action="store_true", help="let that be IN's own phase plus whole cycles")
     add("--overwrite", action="store_true", help="replace OUT and the other outputs if they exist")
     add("--quiet", action="store_true", help="no progress bar and no summary")
 

@@ -1,39 +1,122 @@
-"""Coherence and residues of phase images, which lie on the last two axes."""
+"""Coherence, noise and residues of phase images, which lie on the last two axes."""
+
+import functools
+from typing import Any
 
 import numpy as np
 
-COHERENCE_REACH = 8  # pixels; a pixel's coherence depends on none farther away
+COHERENCE_REACH = 14  # pixels; a pixel's coherence depends on none farther away
+_CORRELATIONS = np.sin(np.linspace(0, np.pi / 2, 101))  # closer together near 1, where the noise falls fast
 
 
-def _complex(phase: np.ndarray) -> np.ndarray:
-    """Complex numbers as they are and radians as phasors, with 0 where there are no data."""
+def phasors_of(phase: np.ndarray) -> np.ndarray:
+    """Of complex numbers or radians, with 0 where there are no data."""
     values = np.ma.getdata(phase)
     known = np.isfinite(values) & ~np.ma.getmaskarray(phase)
     values = np.where(known, values, 0)
-    return values.astype(complex) if values.dtype.kind == "c" else np.exp(1j * values.astype(float)) * known
+    return (
+        np.sign(values.astype(complex))
+        if values.dtype.kind == "c"
+        else np.exp(1j * values.astype(float)) * known
+    )
 
 
-def coherence(ifg: np.ndarray, filtered: np.ndarray, *, width: float = 2.5) -> np.ndarray:
-    """The length of the local mean of `ifg` without the fringes of `filtered`, over its mean amplitude.
-
-    `width` is the Gaussian window's standard deviation in pixels. The default averages about 80 pixels.
-    """
+def _summed(values: np.ndarray, window: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
-    def summed(values: np.ndarray, window: np.ndarray) -> np.ndarray:
-        for axis in (-2, -1):
-            values = ndimage.correlate1d(values, window, axis, mode="constant")
-        return values
+    for axis in (-2, -1):
+        values = ndimage.correlate1d(values, window, axis, mode="constant")
+    return values
 
-    bell = np.exp(-0.5 * (np.arange(-COHERENCE_REACH, COHERENCE_REACH + 1) / width) ** 2)
-    flattened = _complex(ifg) * np.sign(_complex(filtered)).conj()
-    amplitude = np.abs(flattened)
-    # Remove each pixel's product with itself from both squared sums: it would give pure noise a coherence.
-    own = summed(amplitude**2, bell**2)
-    agreeing, possible = np.abs(summed(flattened, bell)) ** 2 - own, summed(amplitude, bell) ** 2 - own
-    has_neighbours = (amplitude > 0) & (possible > 1e-12 * own)
-    share = np.divide(agreeing, possible, out=np.zeros_like(own), where=has_neighbours)
-    return np.sqrt(np.clip(share, 0, 1), dtype=np.float32)
+
+def _bell(width: float, reach: int) -> np.ndarray:
+    return np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+
+
+def _predicted(phasors: np.ndarray) -> np.ndarray:
+    """Each phasor as its four neighbours and the local slope of the fringes give it, without its own say."""
+    from scipy import ndimage
+
+    total, bell = np.zeros_like(phasors), _bell(2, 4)
+    for axis in (-2, -1):
+        before, after = (
+            ndimage.correlate1d(phasors, taps, axis, mode="constant") for taps in ([1, 0, 0], [0, 0, 1])
+        )
+        steps = after * phasors.conj()
+        slope = np.sign(_summed(steps, bell) - steps - bell[3] * phasors * before.conj())
+        total += before * slope + after * slope.conj()
+    return np.sign(total)
+
+
+def coherence(ifg: np.ndarray, filtered: np.ndarray, looks: float = 1, *, width: float = 2.5) -> np.ndarray:
+    """The correlation of two radar images at which `looks` scatter as `ifg` does around `filtered`.
+
+    Amplitudes are left out, or bright neighbours would rule the sums. And a pixel is compared with its
+    neighbours' filtered phase, since its own may have followed the noise. `width` is the Gaussian window's
+    standard deviation in pixels; the default averages about 80 pixels.
+    """
+    fringes, bell = phasors_of(filtered), _bell(width, 8)
+    flattened = phasors_of(ifg) * _predicted(fringes).conj() * np.abs(fringes)
+    known = np.abs(flattened)
+
+    def far_pairs(values: np.ndarray) -> np.ndarray:
+        """A squared sum without the products of pixels that may share their speckle."""
+        near = (values * _summed(values, np.ones(3)).conj()).real
+        return np.abs(_summed(values, bell)) ** 2 - _summed(near, bell**2)
+
+    agreeing, possible = far_pairs(flattened), far_pairs(known)
+    share = np.divide(agreeing, possible, out=np.zeros_like(known), where=(known > 0) & (possible > 0.1))
+    return np.interp(np.sqrt(share.clip(0)), _mean_cosines(looks), _CORRELATIONS).astype(np.float32)
+
+
+def checked_looks(looks: float | None) -> float:
+    if looks is not None and not 1 <= looks < np.inf:
+        raise ValueError(f"looks is the number of independent looks in a pixel, at least 1, not {looks}")
+    return float(looks or 1)
+
+
+@functools.cache
+def _mean_cosines(looks: float) -> np.ndarray:
+    """Of the error of a speckled phase, at the `_CORRELATIONS`.
+
+    Given the first image's intensity, which has a gamma distribution, the interferogram is a constant plus
+    circular Gaussian noise.
+    """
+    from scipy import special
+
+    intensities = special.gammaincinv(looks, (np.arange(256) + 0.5) / 256)
+    squares = _CORRELATIONS[:-1] ** 2
+    half = np.outer(squares / (1 - squares), intensities) / 2  # of the ratio of signal to noise
+    return np.r_[np.mean(np.sqrt(np.pi * half / 2) * (special.i0e(half) + special.i1e(half)), axis=1), 1]
+
+
+def speckle_noise(correlation: Any, looks: float) -> Any:
+    """The circular standard deviation of the phase, at most that of a uniform one. A lazy array stays lazy."""
+    if hasattr(correlation, "dask"):
+        return correlation.map_blocks(speckle_noise, looks, meta=np.empty(0, np.float32))
+    correlation = correlation / 255 if correlation.dtype == np.uint8 else np.nan_to_num(correlation)
+    if (correlation > 1.01).any():
+        raise ValueError(
+            "with --looks the weights must be a coherence, in 0..1 or as bytes: rescale them"
+        )
+    levels = np.sqrt(-2 * np.log(np.maximum(_mean_cosines(looks)[:-1], 0.2)))
+    return np.interp(correlation, _CORRELATIONS[:-1], levels).astype(np.float32)
+
+
+def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str | None:
+    """Why the fringes of `filtered` may be chance, if so. Both are in radians, with NaN for no data."""
+    if oversampling > 6:
+        return (
+            f"about {oversampling:.0f} pixels share their speckle, so that noise may pass for coherent "
+            "fringes: take looks first"
+        )
+    # Pure noise has a residue in every third independent cell, so most images need no closer look.
+    if np.count_nonzero(residues(ifg)) * oversampling < 0.25 * np.count_nonzero(ifg == ifg):
+        return None
+    reached_by_chance = 0.4 + 0.07 * oversampling
+    if np.count_nonzero(coherence(ifg, filtered) > reached_by_chance) > 20 + 0.002 * ifg.size:
+        return None
+    return "next to nothing coherent was found, so the result is smoothed noise. Is this an interferogram?"
 
 
 def residues(phase: np.ndarray) -> np.ndarray:

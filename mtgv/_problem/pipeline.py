@@ -14,9 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
+from .._estimation.judge.bright_points import bright_share
 from .._estimation.judge.giving_way import excess_share
 from .._estimation.judge.risk import stein_holds
 from .._estimation.judge.shares import nearness
+from .._estimation.judge.speckle_share import parcel_levels
 from .._estimation.lattice import Lattice, quantile
 from .._estimation.minimise.outliers import move_pilot
 from .._estimation.minimise.pilot import Pilot
@@ -185,7 +187,8 @@ class Pipeline:
         most = 2 * self.plan.speckle.oversampling * self.levels + lattice.spread(
             40 * density + max(4 * self.plan.speckle.proven - 2, 0)
         )
-        return np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
+        levels = np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
+        return np.maximum(levels, parcel_levels(self.problem, self._samples.amplitude, vortices, levels))
 
     def _with_speckle(self, u: np.ndarray, speckle: Speckle) -> np.ndarray:
         """The speckle filter gives way to `u` where that fits the data far better, unless the noise wraps."""
@@ -199,6 +202,17 @@ class Pipeline:
         apart = np.clip(5 * least_near(levels, 3) / levels - 1, 0, 1)
         return self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
 
+    def _with_bright_points(self, u: np.ndarray) -> np.ndarray:
+        amplitude, data, options = self._samples.amplitude, self.problem.data, self.plan.options
+        wants_none = options.loss == "robust" and "loss" not in options.left_open
+        if amplitude is None or self.lattice.ndim != 2 or wants_none:
+            return u
+        misses = self._geometry.distance(Vector(u), Vector(data)) / max(options.strength, 1)
+        known = self.problem.weights > 0.02 * self.problem.typical_weight
+        share = bright_share(amplitude, misses, known & (amplitude > 0), self.lattice)
+        self.kept = np.maximum(self.kept, share)  # these are no outliers
+        return self._towards(u, data, share) if share.any() else u
+
     def result(self) -> list[np.ndarray]:
         """The denoised points, and then the end points of the TGV pass."""
         plan, (u, *ends) = self.plan, self.outcome.points
@@ -206,6 +220,7 @@ class Pipeline:
             u = self.general
             if plan.speckle:
                 u = self._with_speckle(u, plan.speckle)
+            u = self._with_bright_points(u)
             if plan.restored:
                 u = self._towards(u, self.problem.data, plan.restored * (self.problem.weights > 0))
         if plan.additive:

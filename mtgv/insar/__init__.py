@@ -1,10 +1,11 @@
-"""Measures of an interferogram's quality, for the step between filtering and unwrapping.
+"""The steps after filtering an interferogram: measures of its quality, and unwrapping.
 
 Images lie on the last two axes, and any axes before those are a stack. Phase is complex, or real in radians.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,18 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._estimation import phase_quality
-from .._estimation.phase_quality import COHERENCE_REACH
+from .._estimation.phase_quality import COHERENCE_REACH, checked_looks, phasors_of
+from .._extras import require
+from ._unwrapping import unwrap_image
 
-__all__ = ["coherence", "residues"]
+__all__ = ["coherence", "residues", "unwrap"]
 
 
-def coherence(ifg: ArrayLike, filtered: ArrayLike) -> Any:
-    """How well the pixels around each one agree with the filtered phase, from 0 to 1.
+def coherence(ifg: ArrayLike, filtered: ArrayLike, looks: float | None = None) -> Any:
+    """The coherence around each pixel, from 0 to 1, by the scatter of the phase about the filtered one.
 
-    It is ``|sum(g * ifg * exp(-1j * filtered))| / sum(g * |ifg|)``, less the part that chance contributes,
-    with a Gaussian window g of 2.5 pixels that is cut at 8. The fringes are taken out before the sum, so
-    it does not fall where they are dense. It measures the phase as given: with more looks it lies further
-    above the correlation of the two radar images.
+    The fringes are taken out first, so it does not fall where they are dense. The window is a Gaussian of
+    2.5 pixels. Amplitudes do not count, so bright neighbours do not raise it.
 
     Parameters
     ----------
@@ -31,6 +32,9 @@ def coherence(ifg: ArrayLike, filtered: ArrayLike) -> Any:
         The interferogram before filtering. NaN, masked pixels and complex zeros hold no data.
     filtered : array_like
         Its filtered phase, of the same shape.
+    looks : float, optional
+        The independent looks in a pixel. With them, the result is the correlation of the two radar images.
+        Without, it is that of a single look with the same phase noise, which is higher for multilooked data.
 
     Returns
     -------
@@ -44,20 +48,20 @@ def coherence(ifg: ArrayLike, filtered: ArrayLike) -> Any:
     1.0
     """
     if isinstance(ifg, xr.DataArray):
-        if isinstance(filtered, xr.DataArray):
-            filtered = xr.align(ifg, filtered, join="exact", copy=False)[1].transpose(*ifg.dims).data
-        return xr.DataArray(coherence(ifg.data, filtered), ifg.coords, ifg.dims, "coherence")
+        values = coherence(ifg.data, _aligned(filtered, ifg), looks)
+        return xr.DataArray(values, ifg.coords, ifg.dims, "coherence")
+    measure = partial(phase_quality.coherence, looks=checked_looks(looks))
     images = [_images(ifg, "ifg"), _images(filtered, "filtered")]
     if images[0].shape != images[1].shape:
         raise ValueError(f"ifg has the shape {images[0].shape} but filtered has {images[1].shape}")
     if not any(hasattr(image, "dask") for image in images):
-        return phase_quality.coherence(*images)
+        return measure(*images)
     import dask.array as da
 
     shape = images[0].shape
     depth = {axis: min(COHERENCE_REACH, shape[axis]) for axis in (len(shape) - 2, len(shape) - 1)}
     lazy, meta = map(da.asarray, images), np.empty((0,) * len(shape), np.float32)
-    return da.map_overlap(phase_quality.coherence, *lazy, depth=depth, boundary="none", meta=meta)
+    return da.map_overlap(measure, *lazy, depth=depth, boundary="none", meta=meta)
 
 
 def residues(phase: ArrayLike) -> np.ndarray:
@@ -82,6 +86,80 @@ def residues(phase: ArrayLike) -> np.ndarray:
     array([[1]], dtype=int8)
     """
     return phase_quality.residues(np.asanyarray(_images(phase, "phase")))
+
+
+def unwrap(
+    filtered: ArrayLike, coherence: ArrayLike, *, onto: ArrayLike | None = None, mask: ArrayLike | None = None
+) -> tuple[Any, Any]:
+    """Unwrap with SNAPHU, which comes with the extra ``snaphu``.
+
+    Images above 1500 pixels a side are unwrapped in SNAPHU's tiles. Lazy arrays are computed. The process's
+    standard output is silenced while SNAPHU runs.
+
+    Parameters
+    ----------
+    filtered : array_like
+        The filtered phase. NaN, masked pixels and complex zeros hold no data.
+    coherence : array_like
+        From 0 to 1, as `coherence` gives it without `looks`. NaN counts as 0.
+    onto : array_like, optional
+        Another phase, such as the unfiltered one. It is returned instead, with the whole cycles that bring it
+        nearest to the unwrapped `filtered`.
+    mask : array_like, optional
+        Pixels where it is 0 are left out.
+
+    Returns
+    -------
+    unwrapped : ndarray or DataArray of float32
+        In radians, and NaN where there are no data. A DataArray keeps its coordinates.
+    components : ndarray or DataArray of uint32
+        Pixels with one number were unwrapped consistently with each other. 0 is not to be trusted.
+
+    Examples
+    --------
+    >>> fringes = np.exp(1j * np.indices((20, 20))[1])
+    >>> unwrapped, components = mtgv.insar.unwrap(fringes, 0.9)
+    >>> print(np.ptp(unwrapped).round(2), components.max())
+    19.0 1
+    """
+    require("snaphu", "snaphu")
+    if isinstance(filtered, xr.DataArray):
+        coherence, onto, mask = (_aligned(values, filtered) for values in (coherence, onto, mask))
+        first, second = unwrap(filtered.data, coherence, onto=onto, mask=mask)
+        grid = filtered.coords, filtered.dims
+        return xr.DataArray(first, *grid, "unwrapped"), xr.DataArray(second, *grid, "components")
+    phase = np.asanyarray(_images(filtered, "filtered"))
+    target = phase if onto is None else np.asanyarray(_images(onto, "onto"))
+    if target.shape != phase.shape:
+        raise ValueError(f"filtered has the shape {phase.shape} but onto has {target.shape}")
+    quality = _per_pixel(coherence, "coherence", phase.shape)
+    if quality.dtype.kind == "c" or (quality < 0).any() or (quality > 1.01).any():
+        raise ValueError("coherence must be real, from 0 to 1")
+    inside = _per_pixel(True if mask is None else mask, "mask", phase.shape)
+    unwrapped, components = np.empty(phase.shape, np.float32), np.empty(phase.shape, np.uint32)
+    for k in np.ndindex(phase.shape[:-2]):
+        phasors, wanted = phasors_of(phase[k]) * (inside[k] != 0), phasors_of(target[k])
+        rough, labels = unwrap_image(phasors, quality[k].clip(0, 1))
+        known, angles = phasors * wanted != 0, np.angle(wanted)
+        # SNAPHU sums steps in single precision, so only its cycles are taken.
+        unwrapped[k] = np.where(known, angles + 2 * np.pi * np.rint((rough - angles) / (2 * np.pi)), np.nan)
+        components[k] = labels * known
+    return unwrapped, components
+
+
+def _aligned(values: Any, like: xr.DataArray) -> Any:
+    if not isinstance(values, xr.DataArray):
+        return values
+    values = xr.align(like, values, join="exact", copy=False)[1]
+    return values.broadcast_like(like).transpose(*like.dims).data
+
+
+def _per_pixel(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    values = np.nan_to_num(np.ma.filled(np.asanyarray(values), 0))
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise ValueError(f"filtered has the shape {shape} but {name} has {values.shape}") from None
 
 
 def _images(values: Any, name: str) -> Any:

@@ -1,8 +1,11 @@
 """The speckle filter's share against the general mix, as a function of the local noise."""
 
+import math
+
 import numpy as np
 
-from ..._grids.neighbours import local_sum
+from ..._grids.neighbours import least_near, local_sum
+from ..._solvers import Problem
 from ..propose.speckle import LEVELS
 from ..samples import Samples
 
@@ -34,6 +37,39 @@ def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.nda
     return share, share * local_square / count
 
 
+def parcel_levels(
+    problem: Problem, amplitude: np.ndarray | None, vortices: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """The noise of rivers and fields that are too small to show in the `levels`, and 0 elsewhere.
+
+    Edges and steep bowls make the phase rough too. But only speckle makes the amplitude as rough, or fills a
+    place with `vortices`.
+    """
+    known = problem.weights > 0
+    whole = least_near(np.pad(known, [(0, 0), (1, 1), (1, 1)]), 1)[:, 1:-1, 1:-1]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return local_sum(values * whole, problem.inside, P) / count
+
+    def roughness(values: np.ndarray, wrapped: bool) -> np.ndarray:
+        """The level of white noise with these second differences along both axes (Immerkaer, 1996)."""
+        twists = np.diff(np.diff(values.astype(np.float32), axis=1), axis=2)
+        if wrapped:
+            twists -= np.float32(math.tau) * np.rint(twists / np.float32(math.tau))
+        bends = np.pad(np.diff(np.diff(twists, axis=1), axis=2), [(0, 0), (1, 1), (1, 1)])
+        return mean(np.abs(bends)) * np.float32(math.sqrt(math.pi / 2) / 6)
+
+    count = np.maximum(local_sum(whole.astype(np.float32), problem.inside, P), 1)
+    proof = A * mean(vortices.astype(np.float32))
+    if amplitude is not None:
+        proof = np.maximum(proof, roughness(np.log(np.where(known & (amplitude > 0), amplitude, 1)), False))
+    shown = np.minimum(roughness(problem.data[0], True), proof)
+    return shown * np.clip(B * (shown / levels - C), 0, 1)
+
+
+P, A, B, C = 6, 8, 3, 1.1
+
+
 def stein_errors(
     general: tuple[np.ndarray, ...], speckle: tuple[np.ndarray, ...], variances: np.ndarray
 ) -> np.ndarray:
@@ -55,7 +91,7 @@ def speckle_shares(errors: np.ndarray, levels: np.ndarray, proven: float) -> tup
         near, usual = np.interp(levels, LEVELS, unit), -1 if level * (1 + proven) > 0.6 else 0
         best = np.argmin(errors @ near)
         gains = (errors[usual] - errors[best]) * near
-        chance = (0.5 + 1.5 * proven if usual else 2.5) ** 2 * (gains @ gains)
+        chance = (0.5 + 1.5 * max(proven, level > 1) if usual else 2.5) ** 2 * (gains @ gains)
         belief = max(1 - chance / gains.sum() ** 2, 0) if gains.sum() > 0 else 0
         shares.append(float(TRIED[usual] + belief * (TRIED[best] - TRIED[usual])))
     return tuple(shares)

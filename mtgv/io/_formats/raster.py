@@ -99,7 +99,8 @@ class RasterDocument(Document):
     def write_other(self, layer: Any, amplitude: Any, title: str, output: Output) -> None:
         """Write a float32 image of another quantity on this grid, as this raster's processor would."""
         file = self._raw if isinstance(self._raw, raw.RawFile) else None
-        if file and file.is_roi_pac and output.final.suffix == ".cor":
+        suffix = output.final.suffix
+        if file and (suffix in (".cor", ".unw") if file.is_roi_pac else file.is_isce and suffix == ".unw"):
             file.write_other([amplitude, layer], title, output)
         elif file and not file.is_roi_pac and file.suits(output.final):
             file.write_other([layer], title, output)

@@ -1,4 +1,4 @@
-"""The file of --coherence: how well the result agrees with IN around each pixel, on IN's grid."""
+"""The files of --coherence and --unwrap: what follows from a filtered interferogram, on IN's grid."""
 
 from __future__ import annotations
 
@@ -25,37 +25,58 @@ from .._formats.raster import RasterDocument
 from .._formats.zarr_writing import variables_in
 from .task import Task
 
-_TITLE = "coherence"
+_DESCRIPTIONS = {
+    "coherence": ("coherence of the phase with its denoised self", "1"),
+    "unwrapped": ("unwrapped phase", "radian"),
+    "components": ("connected component of the unwrapped phase, 0 where it is not to be trusted", "1"),
+}
 _EXTRAS = {NETCDF: ("netCDF4", "netcdf"), HDF5: ("h5py", "hdf5"), RASTER: ("rasterio", "raster")}
 _FLOAT = np.dtype("f4")
 _UNEVENNESS = 0.1  # of a step, by which coordinates may stray from a raster's
 
 
-class CoherenceFile:
-    """Making one checks, before anything is solved, that it can be written."""
+class PhaseProducts:
+    """Making them checks, before anything is solved, that those asked for can be written to their `paths`."""
 
-    def __init__(self, path: Any, target: Location, document: Document, tasks: Sequence[Task]) -> None:
-        self.path, self._document = Path(path).expanduser(), document
-        if len(tasks) > 1:
+    def __init__(
+        self,
+        coherence: Any,
+        unwrap: Any,
+        of_input: bool,
+        target: Location,
+        document: Document,
+        tasks: Sequence[Task],
+    ) -> None:
+        asked = {"coherence": coherence, "unwrapped": unwrap}
+        self.paths = {title: Path(path).expanduser() for title, path in asked.items() if path is not None}
+        if path := self.paths.get("unwrapped"):
+            suffix = ".unw.conncomp" if path.suffix == ".unw" else f".conncomp{path.suffix}"
+            self.paths["components"] = path.with_name(path.stem + suffix)
+        self._document, self._tasks, self._of_input = document, tasks, of_input
+        for title, path in self.paths.items():
+            self._check(path, "--coherence" if title == "coherence" else "--unwrap", target)
+
+    def _check(self, path: Path, flag: str, target: Location) -> None:
+        self._task, *others = self._tasks
+        if others:
             raise ValueError(
-                f"--coherence is that of one image or stack, not {len(tasks)}: choose with --var"
+                f"{flag} is that of one image or stack, not {len(self._tasks)}: choose with --var"
             )
-        self._task = task = tasks[0]
-        if not period_of(task.manifold) or len(task.coupled) != 2:
+        if not period_of((task := self._task).manifold) or len(task.coupled) != 2:
             raise ValueError(
-                f"--coherence needs images of phase, and {task.field.name} is on {task.manifold} with "
+                f"{flag} needs images of phase, and {task.field.name} is on {task.manifold} with "
                 f"{len(task.coupled)} coupled dimensions: leave it out, or give a circle and two in --dim"
             )
-        is_namesake = self.path.with_suffix(target.suffix).absolute() == target.absolute()
-        if self.path.suffix == ".img" and is_namesake:
-            raise ValueError(f"{self.path} and OUT would share the header {target.stem}.hdr: rename one")
-        self._format = _format_of(self.path)
-        if self._format in _EXTRAS:
-            require(*_EXTRAS[self._format])
-        if self._format is RASTER:
-            raster_writer.check(blank_raster((1, 1), [(_FLOAT, {})], None, None), self.path, _FLOAT)
+        if path.suffix == ".img" and path.with_suffix(target.suffix).absolute() == target.absolute():
+            raise ValueError(f"{path} and OUT would share the header {target.stem}.hdr: rename one")
+        if (kind := _format_of(path)) in _EXTRAS:
+            require(*_EXTRAS[kind])
+        if kind is RASTER:
+            raster_writer.check(blank_raster((1, 1), [(_FLOAT, {})], None, None), path, _FLOAT)
 
-    def write(self, results: list[xr.DataArray], written: Location, wanted: Format, output: Output) -> None:
+    def write(
+        self, results: list[xr.DataArray], written: Location, wanted: Format, outputs: dict[str, Output]
+    ) -> None:
         """A streamed result is not solved twice, but read back from OUT: `written`, of format `wanted`."""
         task, (result,) = self._task, results
         with contextlib.ExitStack() as stack:
@@ -63,10 +84,15 @@ class CoherenceFile:
                 stored = stack.enter_context(contextlib.closing(self._reopened(results, written, wanted)))
                 result = result.copy(deep=False, data=stored.fields[0].data.data)
             before, after = self._as_phase(task.before), self._as_phase(result.transpose(*task.before.dims))
-            images = insar.coherence(before, after).transpose(*task.field.data.dims)
-            images.attrs = {"long_name": "coherence of the phase with its denoised self", "units": "1"}
-            images.encoding = {"mtgv_denoised": True, "statistics": {"actual_range": np.zeros(2)}}
-            self._save(images, output)
+            products = [insar.coherence(before, after, task.looks)] if "coherence" in outputs else []
+            if "unwrapped" in outputs:  # SNAPHU needs the phase's quality, whatever looks it came from
+                quality = products[0] if products and not task.looks else insar.coherence(before, after)
+                products += insar.unwrap(after, quality, onto=before if self._of_input else None)
+            for (title, output), product in zip(outputs.items(), products):
+                images = product.transpose(*task.field.data.dims).astype(_FLOAT, copy=False)
+                images.attrs = dict(zip(("long_name", "units"), _DESCRIPTIONS[title]))
+                images.encoding = {"mtgv_denoised": True, "statistics": {"actual_range": np.zeros(2)}}
+                self._save(images, output)
 
     def _reopened(self, results: Sequence[xr.DataArray], written: Location, wanted: Format) -> Document:
         document, manifold = self._document, self._task.manifold
@@ -92,20 +118,20 @@ class CoherenceFile:
         return array.copy(deep=False, data=values).transpose(..., *task.coupled)
 
     def _save(self, images: xr.DataArray, output: Output) -> None:
-        document, field = self._document, self._task.field
-        if self._format is NPY:
+        document, field, kind = self._document, self._task.field, _format_of(output.final)
+        if kind is NPY:
             npy.write_array(images, output)
-        elif self._format is not RASTER:
-            self._format.module.write_groups({"/": document.on_own(field, images)}, output)
+        elif kind is not RASTER:
+            kind.module.write_groups({"/": document.on_own(field, images)}, output)
         elif isinstance(document, RasterDocument):
             amplitude = np.nan_to_num(abs(field.data.data)).astype(_FLOAT)
-            document.write_other(images.data, amplitude, _TITLE, output)
+            document.write_other(images.data, amplitude, str(images.name), output)
         else:
             dims = [dim for dim in images.dims if dim in self._task.coupled]
             bands = images.transpose(..., *dims).data.reshape(-1, *(images.sizes[dim] for dim in dims))
             georeferencing = _georeferencing(document.on_own(field, images), images, dims)
             grid = blank_raster(bands.shape[1:], [(_FLOAT, {})], *georeferencing)
-            raster_writer.write(grid, bands, output, title=_TITLE)
+            raster_writer.write(grid, bands, output, title=str(images.name))
 
 
 def _format_of(path: Path) -> Format:
@@ -116,7 +142,7 @@ def _format_of(path: Path) -> Format:
         return RASTER
     if named[0] not in (NPY, NETCDF, HDF5):
         raise ValueError(
-            f"the coherence cannot be written as {path.name}: let its name end in .tif, .nc, .grd, .h5 or "
+            f"an image cannot be written as {path.name}: let its name end in .tif, .nc, .grd, .h5 or "
             ".npy, or in .cor or .img for a raw raster"
         )
     return named[0]
@@ -133,7 +159,7 @@ def _georeferencing(dataset: xr.Dataset, images: xr.DataArray, dims: Sequence[An
     for axis, step in ((y, y_step), (x, x_step)):
         if not np.allclose(axis, axis[0] + step * np.arange(axis.size), rtol=0, atol=_UNEVENNESS * abs(step)):
             return None, None
-    mapping = dataset.variables.get(dataset[_TITLE].attrs.get("grid_mapping"))
+    mapping = dataset.variables.get(dataset[images.name].attrs.get("grid_mapping"))
     attrs = {} if mapping is None else mapping.attrs
     code = "epsg_code" in attrs and f"EPSG:{attrs['epsg_code']}"
     crs = attrs.get("crs_wkt") or attrs.get("spatial_ref") or code

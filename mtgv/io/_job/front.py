@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from ... import manifolds
+from ..._extras import require
 from ..._labelled.metadata import implied_manifold
 from ..._problem.options import OPTION_NAMES
 from ..._units import QUANTITY
@@ -28,7 +29,7 @@ Names = str | int | Sequence[str | int] | None
 # The keywords of `denoise_file` that are neither options of the solve nor of a format.
 _OF_THE_JOB = (
     *("source", "target", "manifold", "var", "dim", "components", "weights", "mask", "tune", "plot"),
-    *("coherence", "chunks", "scheduler", "resume", "overwrite", "storage_options"),
+    *("coherence", "unwrap", "unwrap_input", "chunks", "scheduler", "resume", "overwrite", "storage_options"),
 )
 
 
@@ -126,6 +127,9 @@ def denoise_file(
     progress: bool | None = False,
     plot: PathLike | None = None,
     coherence: PathLike | None = None,
+    looks: float | None = None,
+    unwrap: PathLike | None = None,
+    unwrap_input: bool = False,
     maps: PathLike | None = None,
     chunks: int | None = None,
     scheduler: str | None = None,
@@ -177,6 +181,12 @@ def denoise_file(
         Where to draw before, after and residual.
     coherence : path, optional
         Where to write the coherence of a denoised interferogram.
+    looks : float, optional
+        Its looks, as for `mtgv.insar.coherence`. With a coherence as `weights`, they give `noise`.
+    unwrap : path, optional
+        Where to write its unwrapped phase. The connected components go beside that.
+    unwrap_input : bool, default False
+        Let that be the phase of `source` plus whole cycles.
     maps : path, optional
         For tensors in NIfTI, the prefix of maps of FA, MD and the main direction.
     chunks : int, optional
@@ -219,9 +229,13 @@ def denoise_file(
     options = _given(arguments, but=_OF_THE_JOB)
     with hiding_credentials(secrets_among(arguments.values(), storage_options)):
         _check_options(options, tune, chunks)
-        for name in ("start", "maps", "bval", "bvec", "plot", "coherence"):
+        for name in ("start", "maps", "bval", "bvec", "plot", "coherence", "unwrap"):
             if is_url(arguments[name]):
                 raise ValueError(f"--{name} must name a file on this machine, not a URL")
+        if unwrap is not None:
+            require("snaphu", "snaphu")
+        elif unwrap_input:
+            raise ValueError("--unwrap-input changes what --unwrap writes: give --unwrap FILE too")
         places = [locate(each, storage_options) for each in (source, target)]
         arrays = {"weights": weights, "mask": mask, "noise": options.pop("noise") if _is_map(noise) else None}
         given_arrays: dict[str, Any] = {role: value for role, value in arrays.items() if value is not None}
@@ -238,7 +252,9 @@ def denoise_file(
             inpaint=bool(inpaint),
             components=_names(components),
         )
-        job = Job(places[0], places[1], given, request, options, companions, plot, coherence)
+        job = Job(
+            places[0], places[1], given, request, options, companions, plot, coherence, unwrap, unwrap_input
+        )
         return run(job, scheduler, resume=resume, overwrite=overwrite)
 
 
@@ -268,7 +284,7 @@ def _names(given: Names) -> tuple[str, ...]:
 def _take_format_options(options: dict[str, Any], given: Format) -> dict[str, Any]:
     """Remove the format's own options from `options` and return them."""
     taken = {option.name: options.pop(option.name) for option in given.options if option.name in options}
-    if foreign := options.keys() - {*OPTION_NAMES, "scales"}:
+    if foreign := options.keys() - {*OPTION_NAMES, "scales", "looks"}:
         for other in FORMATS:
             for name in foreign & {option.name for option in other.options}:
                 flag = "--" + name.replace("_", "-")

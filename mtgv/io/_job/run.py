@@ -28,7 +28,7 @@ from .._formats.lookup import NETCDF, NPY, ZARR, Format, target_format
 from .._formats.points import range_notes
 from .._formats.zarr_writing import draft_of
 from . import picture
-from .coherence import CoherenceFile
+from .coherence import PhaseProducts
 from .companions import Companion
 from .inputs import Inputs
 from .report import Report
@@ -50,6 +50,8 @@ class Job:
     companions: Mapping[str, Any]  # the weights, the mask and a map of the noise, as they were named
     plot: Any
     coherence: Any
+    unwrap: Any
+    unwrap_input: bool
 
 
 def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Report:
@@ -71,14 +73,14 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
         files = [job.source, *document.sidecars, *(f for each in companions.values() for f in each.files)]
         inputs = Inputs(files, is_streamed=any(field.data.chunks for field in document.fields))
         _check_writable(job, document, wanted)
-        coherence = None if job.coherence is None else CoherenceFile(job.coherence, target, document, tasks)
-        _check_distinct([target, plot, coherence.path if coherence else None, *document.byproducts])
+        products = PhaseProducts(job.coherence, job.unwrap, job.unwrap_input, target, document, tasks)
+        _check_distinct([target, plot, *products.paths.values(), *document.byproducts])
 
         def stage(place: Path) -> Path:
             return stack.enter_context(staged(place, inputs.places, overwrite=overwrite))
 
         plot, byproducts = plot and stage(plot), list(map(stage, document.byproducts))
-        coherence_path = stage(coherence.path) if coherence else None
+        outputs = {title: Output(stage(place), place) for title, place in products.paths.items()}
         # Leaving this block without an error publishes OUT.
         with staged(target, inputs.places, overwrite=overwrite, resumable=is_store, resume=resume) as path:
             if is_store:
@@ -103,8 +105,8 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
             if wanted is not NPY:
                 output.notes.extend(_losses(document, groups, path, wanted, bool(scheduler and is_store)))
             document.write_byproducts(results, byproducts)
-            if coherence and coherence_path:
-                coherence.write(results, path, wanted, Output(coherence_path, coherence.path))
+            if outputs:
+                products.write(results, path, wanted, outputs)
             variables = {task.field.name: task.facts() for task in tasks}
             if plot:
                 output.notes.extend(picture.draw(document, tasks, companions.get("mask"), plot))

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from ... import insar
+from ..._estimation.phase_quality import checked_looks, doubt_of, speckle_noise
 from ..._estimation.samples import hide_unused
 from ..._extras import require
 from ..._labelled import metadata
@@ -76,6 +77,12 @@ class Task:
         options = dict(options)
         for role, companion in companions.items():
             options[role] = companion.on_grid(document, field, self.grid, self.coupled).data
+        self.looks = checked_looks(options.pop("looks")) if "looks" in options else None
+        if self.looks and "weights" in options and "noise" not in options:
+            if not isinstance(manifold, Circle):
+                raise ValueError(f"--looks is for interferograms, and {field.name} is on {manifold}")
+            options["noise"] = speckle_noise(options["weights"], self.looks)
+            self._sources["noise"] = f"{self.looks:g} looks of that coherence"
         if isinstance(options.get("noise"), str):
             options["noise"] = parsed_noise(options["noise"], manifold)
         if field.mask is not None:
@@ -167,15 +174,17 @@ class Task:
         if max(asked.spacing) > UNEVEN_SPACING:
             facts["spacing"] = asked.spacing
         if self._tallies is None and len(asked.coupled) == 2 and _is_phase(manifold):
-            facts["residues"] = tuple(self._residues(array.values) for array in (self.before, self.after))
+            images = [self._angles(array.values) for array in (self.before, self.after)]
+            facts["residues"] = tuple(int(np.count_nonzero(insar.residues(each))) for each in images)
+            if plan.speckle and (doubt := doubt_of(images[0], images[1], plan.speckle.oversampling)):
+                warn(f"{self.field.name}: {doubt}", UserWarning)
         return facts
 
-    def _residues(self, phase: np.ndarray) -> int:
+    def _angles(self, phase: np.ndarray) -> np.ndarray:
         manifold, asked = self.labelled.manifold, self.labelled.parsed
         keep = None if self.mask is None else np.broadcast_to(np.asarray(self.mask) > 0, phase.shape)
         (angles,), status = manifold.decode(hide_unused(phase, manifold, keep, asked.nodata))
-        images = np.moveaxis(np.where(status == DATA, angles, np.nan), asked.coupled, (-2, -1))
-        return int(np.count_nonzero(insar.residues(images)))
+        return np.moveaxis(np.where(status == DATA, angles, np.nan), asked.coupled, (-2, -1))
 
     def _of_tiles(self, tally: Tally) -> dict[str, Any]:
         from ..._tiles.tile import UNFILLED

@@ -48,6 +48,10 @@ class RawFile:
     def reader(self, band: int) -> Callable[[tuple[slice, ...]], np.ndarray]:
         return functools.partial(self.layout.read, self.path, band)
 
+    @property
+    def is_isce(self) -> bool:
+        return any(file.name == f"{self.path.name}.xml" for file in self.side_files)
+
     def suits(self, target: Path) -> bool:
         """Whether `target` is to be a file like this one."""
         is_alike = target.suffix.lower() == self.path.suffix.lower()

@@ -171,8 +171,8 @@ def _isce(text: str, change: Change) -> str:
     if change.is_retyped:
         entries["data_type"] = _ISCE_TYPES[change.new.dtype.name]
     if change.title:
-        entries.update(number_bands=change.new.count, scheme=change.new.interleave.upper(), image_type="cor")
-        entries["description"] = change.title
+        entries.update(number_bands=change.new.count, scheme=change.new.interleave.upper())
+        entries.update(description=change.title, image_type="unw" if change.new.count == 2 else "cor")
     for name, value in entries.items():
         literal = escape(str(value)).replace("\\", "\\\\")
         text = _isce_property(name).sub(rf"\g<1>{literal}\g<3>", text)
