@@ -96,9 +96,7 @@ def speckle_noise(correlation: Any, looks: float) -> Any:
         return correlation.map_blocks(speckle_noise, looks, meta=np.empty(0, np.float32))
     correlation = correlation / 255 if correlation.dtype == np.uint8 else np.nan_to_num(correlation)
     if (correlation > 1.01).any():
-        raise ValueError(
-            "with --looks the weights must be a coherence, in 0..1 or as bytes: rescale them"
-        )
+        raise ValueError("with --looks the weights must be a coherence, in 0..1 or as bytes: rescale them")
     levels = np.sqrt(-2 * np.log(np.maximum(_mean_cosines(looks)[:-1], 0.2)))
     return np.interp(correlation, _CORRELATIONS[:-1], levels).astype(np.float32)
 

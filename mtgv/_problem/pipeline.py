@@ -18,12 +18,11 @@ from .._estimation.judge.bright_points import bright_share
 from .._estimation.judge.giving_way import excess_share
 from .._estimation.judge.risk import stein_holds
 from .._estimation.judge.shares import nearness
-from .._estimation.judge.speckle_share import parcel_levels
+from .._estimation.judge.speckle_share import missed_share, parcel_levels, vortices_of
 from .._estimation.lattice import Lattice, quantile
 from .._estimation.minimise.outliers import move_pilot
 from .._estimation.minimise.pilot import Pilot
 from .._estimation.minimise.weights import as_white
-from .._estimation.phase_quality import residues
 from .._estimation.propose.filters import filtered
 from .._estimation.propose.speckle import Speckle
 from .._estimation.samples import Samples
@@ -180,15 +179,13 @@ class Pipeline:
         known, lattice = self.problem.weights > 0, self.lattice
         squares = np.square(self._geometry.distance(Vector(self.speckle), Vector(self.problem.data)))
         usual = np.nan_to_num(np.sqrt(quantile(lattice.around(lattice.means(squares, known), 2), 0.5)))
-        vortices = np.pad(
-            residues(np.where(known, self.problem.data[0], np.nan)) != 0, [(0, 0), (0, 1), (0, 1)]
-        )
+        vortices = vortices_of(self.problem.data[0], known)
         density = np.nan_to_num(quantile(lattice.around(lattice.means(vortices, known), 1), 0))
         most = 2 * self.plan.speckle.oversampling * self.levels + lattice.spread(
             40 * density + max(4 * self.plan.speckle.proven - 2, 0)
         )
         levels = np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
-        return np.maximum(levels, parcel_levels(self.problem, self._samples.amplitude, vortices, levels))
+        return np.maximum(levels, parcel_levels(self.problem, self._samples.amplitude, vortices, lattice))
 
     def _with_speckle(self, u: np.ndarray, speckle: Speckle) -> np.ndarray:
         """The speckle filter gives way to `u` where that fits the data far better, unless the noise wraps."""
@@ -198,9 +195,17 @@ class Pipeline:
         excess = self._excess(own / np.maximum(other, 1), speckle.oversampling) * stein_holds(
             geometry, levels / 1.3
         )
+        misses, known = geometry.log(Vector(self.speckle), data)[0], self.problem.weights > 0
+        excess = np.maximum(
+            excess, missed_share(misses, known, self.problem.inside, levels, speckle.oversampling)
+        )
         # Beside far quieter samples, a noisy one may be one of them that was misjudged.
         apart = np.clip(5 * least_near(levels, 3) / levels - 1, 0, 1)
-        return self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
+        u = self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
+        # Residues that only the mix has are noise, and would mislead an unwrapper.
+        left, real = (vortices_of(x[0], known).astype(np.float32) for x in (u, self.speckle))
+        is_noise = most_near(left * (1 - most_near(real, 1)), 2) * (1 - stein_holds(geometry, 3 * levels))
+        return self._towards(u, self.speckle, is_noise * speckle.shares[-1] * apart)
 
     def _with_bright_points(self, u: np.ndarray) -> np.ndarray:
         amplitude, data, options = self._samples.amplitude, self.problem.data, self.plan.options

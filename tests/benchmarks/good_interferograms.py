@@ -45,7 +45,9 @@ def scene(name, looks, seed=0, side=128, coherence=None):
         phase -= feature * steepest * radius * 2 / np.pi * np.cos(np.pi / 2 * distance) ** 2
     elif name == "fields":
         turned = (rows + 1j * columns) * np.exp(1j * rng.uniform(0, 1.5)) / rng.uniform(6, 14)
-        phase = 0.4 * phase + rng.normal(0, 0.6, (64, 64))[*np.floor([turned.real, turned.imag]).astype(int) % 64]
+        phase = (
+            0.4 * phase + rng.normal(0, 0.6, (64, 64))[*np.floor([turned.real, turned.imag]).astype(int) % 64]
+        )
     elif name == "turbulence":
         phase *= 4
     data = mtgv.noise.speckle(phase, coherence, looks=looks, seed=rng)
@@ -61,7 +63,9 @@ def scene(name, looks, seed=0, side=128, coherence=None):
 
 
 def main(seed):
-    print(f"error over the input's at {LOOKS} looks: on the feature | on the whole | on the feature, with --looks")
+    print(
+        f"error over the input's at {LOOKS} looks: on the feature | on the whole | on the feature, with --looks"
+    )
     for name in FEATURES:
         ratios = []
         for looks in LOOKS:

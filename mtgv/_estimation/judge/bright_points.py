@@ -8,7 +8,9 @@ import numpy as np
 from ..lattice import Lattice
 
 
-def bright_share(amplitude: np.ndarray, misses: np.ndarray, known: np.ndarray, lattice: Lattice) -> np.ndarray:
+def bright_share(
+    amplitude: np.ndarray, misses: np.ndarray, known: np.ndarray, lattice: Lattice
+) -> np.ndarray:
     """How far each pixel gets its own phase back, given the angles by which a result `misses` the data."""
 
     def ground(values: np.ndarray) -> np.ndarray:
@@ -18,10 +20,11 @@ def bright_share(amplitude: np.ndarray, misses: np.ndarray, known: np.ndarray, l
 
     logs = np.log(np.where(known, amplitude, 1))
     brightness = np.exp(np.minimum(logs - ground(logs), 20) * known, dtype=np.float32) * known
-    if brightness.max() <= 4:
+    if brightness.max() <= 6:
         return np.zeros_like(misses)
     # Brightness times the squared chord has one mean for all pixels. Scatterers count little in it.
     chords = 2 - 2 * np.cos(misses)
-    usual = ground(np.where(brightness > 4, 0, brightness * chords))
+    usual = ground(np.where(brightness > 6, 0, brightness * chords))
     surprise = brightness * chords / (usual + 1e-12)
-    return np.clip(brightness / 4 - 1, 0, 1) * np.clip(surprise / 6 - 1, 0, 1)
+    share = np.clip(brightness / 6 - 1, 0, 1) * np.clip(surprise / 8 - 1, 0, 1)
+    return np.maximum(share, np.clip(brightness / 12 - 1, 0, 1))  # speckle is never as bright

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from ..._grids.neighbours import least_near, local_sum
+from ..._grids.neighbours import least_near, local_sum, most_near
 from ..._solvers import Problem
+from ..lattice import Lattice, quantile
+from ..phase_quality import residues
 from ..propose.speckle import LEVELS
 from ..samples import Samples
 
@@ -37,8 +39,13 @@ def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.nda
     return share, share * local_square / count
 
 
+def vortices_of(angles: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Where a cell with a residue begins."""
+    return np.pad(residues(np.where(known, angles, np.nan)) != 0, [(0, 0), (0, 1), (0, 1)])
+
+
 def parcel_levels(
-    problem: Problem, amplitude: np.ndarray | None, vortices: np.ndarray, levels: np.ndarray
+    problem: Problem, amplitude: np.ndarray | None, vortices: np.ndarray, lattice: Lattice
 ) -> np.ndarray:
     """The noise of rivers and fields that are too small to show in the `levels`, and 0 elsewhere.
 
@@ -49,7 +56,7 @@ def parcel_levels(
     whole = least_near(np.pad(known, [(0, 0), (1, 1), (1, 1)]), 1)[:, 1:-1, 1:-1]
 
     def mean(values: np.ndarray) -> np.ndarray:
-        return local_sum(values * whole, problem.inside, P) / count
+        return local_sum(values * whole, problem.inside, 6) / count
 
     def roughness(values: np.ndarray, wrapped: bool) -> np.ndarray:
         """The level of white noise with these second differences along both axes (Immerkaer, 1996)."""
@@ -59,15 +66,31 @@ def parcel_levels(
         bends = np.pad(np.diff(np.diff(twists, axis=1), axis=2), [(0, 0), (1, 1), (1, 1)])
         return mean(np.abs(bends)) * np.float32(math.sqrt(math.pi / 2) / 6)
 
-    count = np.maximum(local_sum(whole.astype(np.float32), problem.inside, P), 1)
-    proof = A * mean(vortices.astype(np.float32))
+    count = np.maximum(local_sum(whole.astype(np.float32), problem.inside, 6), 1)
+    proof = 8 * mean(vortices.astype(np.float32))
     if amplitude is not None:
-        proof = np.maximum(proof, roughness(np.log(np.where(known & (amplitude > 0), amplitude, 1)), False))
+        squares = roughness(np.log(np.where(known & (amplitude > 0), amplitude, 1)), False) ** 2
+        usual = np.nan_to_num(quantile(lattice.around(lattice.means(squares, whole), 2), 0.4))
+        proof = np.maximum(proof, np.sqrt(np.maximum(squares - lattice.spread(usual.astype(np.float32)), 0)))
     shown = np.minimum(roughness(problem.data[0], True), proof)
-    return shown * np.clip(B * (shown / levels - C), 0, 1)
+    # The wrapped differences of pure noise show no more than 0.74.
+    return np.interp(shown, (0.2, 0.35, 0.5, 0.7), (0, 0.35, 0.55, 1.1)).astype(np.float32)
 
 
-P, A, B, C = 6, 8, 3, 1.1
+def missed_share(
+    misses: np.ndarray, known: np.ndarray, inside: np.ndarray, levels: np.ndarray, oversampling: float
+) -> np.ndarray:
+    """1 around small regions where a filter's `misses`, in radians, lean to one side beyond chance.
+
+    That marks a lost bowl even where the noise wraps, and is not set off by a noisier parcel.
+    """
+    pulls = known * np.sin(misses)
+    squares, count = local_sum(np.array([np.square(pulls), known], np.float32), inside, 16)
+    variance = squares / np.maximum(count, 1)
+    # The squares of the weights in two passes of sums add up to 19 squared.
+    score = local_sum(pulls, inside, 2) / (19 * np.sqrt(variance * oversampling) + 1e-12)
+    # Under the heaviest noise a false alarm costs most, since no other estimate is any good.
+    return np.clip(most_near(np.abs(score), 2) - np.interp(levels, (0.65, 1), (2.8, 5)), 0, 1)
 
 
 def stein_errors(
