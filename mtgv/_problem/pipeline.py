@@ -18,7 +18,7 @@ from .._estimation.judge.bright_points import bright_share
 from .._estimation.judge.giving_way import excess_share
 from .._estimation.judge.risk import stein_holds
 from .._estimation.judge.shares import nearness
-from .._estimation.judge.speckle_share import missed_share, parcel_levels, vortices_of
+from .._estimation.judge.speckle_share import missed_share, vortices_of, with_parcels
 from .._estimation.lattice import Lattice, quantile
 from .._estimation.minimise.outliers import move_pilot
 from .._estimation.minimise.pilot import Pilot
@@ -185,7 +185,7 @@ class Pipeline:
             40 * density + max(4 * self.plan.speckle.proven - 2, 0)
         )
         levels = np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
-        return np.maximum(levels, parcel_levels(self.problem, self._samples.amplitude, vortices, lattice))
+        return with_parcels(levels, self.problem, self._samples.amplitude, vortices, lattice)
 
     def _with_speckle(self, u: np.ndarray, speckle: Speckle) -> np.ndarray:
         """The speckle filter gives way to `u` where that fits the data far better, unless the noise wraps."""
@@ -205,7 +205,8 @@ class Pipeline:
         # Residues that only the mix has are noise, and would mislead an unwrapper.
         left, real = (vortices_of(x[0], known).astype(np.float32) for x in (u, self.speckle))
         is_noise = most_near(left * (1 - most_near(real, 1)), 2) * (1 - stein_holds(geometry, 3 * levels))
-        return self._towards(u, self.speckle, is_noise * speckle.shares[-1] * apart)
+        is_even = np.clip(10 * least_near(levels, 8) / most_near(levels, 4) - 1, 0, 1)
+        return self._towards(u, self.speckle, is_noise * is_even * speckle.shares[-1])
 
     def _with_bright_points(self, u: np.ndarray) -> np.ndarray:
         amplitude, data, options = self._samples.amplitude, self.problem.data, self.plan.options

@@ -44,10 +44,10 @@ def vortices_of(angles: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.pad(residues(np.where(known, angles, np.nan)) != 0, [(0, 0), (0, 1), (0, 1)])
 
 
-def parcel_levels(
-    problem: Problem, amplitude: np.ndarray | None, vortices: np.ndarray, lattice: Lattice
+def with_parcels(
+    levels: np.ndarray, problem: Problem, amplitude: np.ndarray | None, vortices: np.ndarray, lattice: Lattice
 ) -> np.ndarray:
-    """The noise of rivers and fields that are too small to show in the `levels`, and 0 elsewhere.
+    """The `levels`, raised in noisy rivers and fields that are too small to show in them.
 
     Edges and steep bowls make the phase rough too. But only speckle makes the amplitude as rough, or fills a
     place with `vortices`.
@@ -74,7 +74,10 @@ def parcel_levels(
         proof = np.maximum(proof, np.sqrt(np.maximum(squares - lattice.spread(usual.astype(np.float32)), 0)))
     shown = np.minimum(roughness(problem.data[0], True), proof)
     # The wrapped differences of pure noise show no more than 0.74.
-    return np.interp(shown, (0.2, 0.35, 0.5, 0.7), (0, 0.35, 0.55, 1.1)).astype(np.float32)
+    shown = np.interp(shown, (0.2, 0.35, 0.5, 0.7), (0, 0.35, 0.55, 1.1)).astype(levels.dtype)
+    # Where the levels already have a step, these means would only carry it into the quiet side.
+    is_even = np.clip(2.5 - 0.5 * most_near(levels, 6) / levels, 0, 1)
+    return levels + (shown - levels) * is_even * np.clip(4 * shown / levels - 4.6, 0, 1)
 
 
 def missed_share(
@@ -114,7 +117,8 @@ def speckle_shares(errors: np.ndarray, levels: np.ndarray, proven: float) -> tup
         near, usual = np.interp(levels, LEVELS, unit), -1 if level * (1 + proven) > 0.6 else 0
         best = np.argmin(errors @ near)
         gains = (errors[usual] - errors[best]) * near
-        chance = (0.5 + 1.5 * max(proven, level > 1) if usual else 2.5) ** 2 * (gains @ gains)
+        is_pure_noise = np.clip(5 * (near @ levels / (near.sum() + 1e-9) - 1.3), 0, 1)
+        chance = (0.5 + 1.5 * max(proven, is_pure_noise) if usual else 2.5) ** 2 * (gains @ gains)
         belief = max(1 - chance / gains.sum() ** 2, 0) if gains.sum() > 0 else 0
         shares.append(float(TRIED[usual] + belief * (TRIED[best] - TRIED[usual])))
     return tuple(shares)
