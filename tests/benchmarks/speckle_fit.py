@@ -1,12 +1,13 @@
 """Fits the constants of the speckle filter, on the FITTING suite alone.
 
-    python -m tests.benchmarks.speckle_fit blends      # rewrites mtgv/_estimation/speckle_filter/blend.json
+    python -m tests.benchmarks.speckle_fit blends      # rewrites speckle_filter/blend.json
     python -m tests.benchmarks.speckle_fit detection   # prints a better `Detection`, if there is one
     python -m tests.benchmarks.speckle_fit objective   # prints a better `Objective`, if there is one
 
 All three minimise the geometric mean of the cases' errors. Fit the blends again after a change to the pilot.
 """
 
+import functools
 import itertools
 import json
 import sys
@@ -15,12 +16,13 @@ from unittest import mock
 import numpy as np
 
 import mtgv
-from mtgv._estimation.samples import Samples
-from mtgv._estimation.speckle import speckle_statistics
+from mtgv._estimation.propose import speckle
 from mtgv._estimation.propose.speckle_filter import pilot
 from mtgv._estimation.propose.speckle_filter.blend import FITTED, Blend
 from mtgv._estimation.propose.speckle_filter.cells import phasors
-from mtgv._problem import interferograms
+from mtgv._estimation.propose.speckle_filter.oversampling import oversampling
+from mtgv._estimation.samples import Samples
+from mtgv._problem.pipeline import Pipeline
 from mtgv.manifolds import manifold
 
 from .speckle_peers import rmse
@@ -38,9 +40,8 @@ def in_turn(function, items):
 def interferogram(data, detection=pilot.DETECTION):
     samples = Samples.read(data[None], manifold("circle"))
     amplitude = np.ones_like(data) if samples.amplitude is None else samples.amplitude[0]
-    oversampling = speckle_statistics([samples]).oversampling
     return pilot.Interferogram.levelled(
-        phasors(samples.planes[0, 0]), amplitude, samples.known[0], oversampling, detection
+        phasors(samples.planes[0, 0]), amplitude, samples.known[0], oversampling(samples), detection
     )
 
 
@@ -137,20 +138,24 @@ def detection_score(detection):
     return np.mean([np.log(rmse(np.angle(guide), scene(case).phase)) for guide, case in zip(guides, FEWER)])
 
 
-def objective_score(objective, pilots={}):  # noqa: B006 (pilots do not depend on the objective)
-    """The mean log error, with some weight on that at ruptures and on the solver's iterations."""
+@functools.cache
+def posed(case):
+    """The pipeline and the pilot of a case, which do not depend on the objective."""
+    data, pipelines, result = scene(case).data, [], Pipeline.result
+    with mock.patch.object(Pipeline, "result", lambda self: pipelines.append(self) or result(self)):
+        mtgv.solve(data, "circle", workers=1)
+    return pipelines[0], pilot.pilot(interferogram(data), in_turn)
+
+
+def objective_score(objective):
+    """The mean log error of the speckle filter alone, with some weight on that at ruptures."""
     scores = []
     for case in FEWER:
-        truth = scene(case)
-        if case not in pilots:
-            pilots[case] = pilot.pilot(interferogram(truth.data), in_turn)
-        with mock.patch.multiple(
-            interferograms, OBJECTIVE=objective, pilot=mock.Mock(return_value=pilots[case])
-        ):
-            solution = mtgv.solve(truth.data, "circle", workers=1, max_iter=1000)
-        phase = solution.u if case.phase_only else np.angle(solution.u)
+        truth, (pipeline, fringes) = scene(case), posed(case)
+        with mock.patch.multiple(speckle, OBJECTIVE=objective, pilot=mock.Mock(return_value=fringes)):
+            phase = Pipeline.speckle.func(pipeline)[0, 0]
         torn = rmse(phase, truth.phase, truth.near_rupture) if truth.near_rupture.any() else 1
-        scores.append(np.log([rmse(phase, truth.phase), torn, solution.iterations]) @ [1, 0.2, 0.02])
+        scores.append(np.log([rmse(phase, truth.phase), torn]) @ [1, 0.2])
     return np.mean(scores)
 
 
@@ -160,4 +165,4 @@ if __name__ == "__main__":
     elif sys.argv[1] == "detection":
         coordinate_search(detection_score, pilot.DETECTION, [1.25])
     else:
-        coordinate_search(objective_score, interferograms.OBJECTIVE, [1.3, 1.12])
+        coordinate_search(objective_score, speckle.OBJECTIVE, [1.3, 1.12])

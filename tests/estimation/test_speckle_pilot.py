@@ -5,13 +5,13 @@ import pytest
 from scipy import ndimage
 
 import mtgv
-from mtgv._estimation.samples import Samples
-from mtgv._estimation.speckle import speckle_statistics
 from mtgv._estimation.propose.speckle_filter.blend import fitted_blends
 from mtgv._estimation.propose.speckle_filter.cells import at_pixels, cell_means, phasors
 from mtgv._estimation.propose.speckle_filter.fringe_means import fringe_mean, fringe_steps
+from mtgv._estimation.propose.speckle_filter.oversampling import oversampling as found_oversampling
 from mtgv._estimation.propose.speckle_filter.pilot import Interferogram
 from mtgv._estimation.propose.speckle_filter.windowed_fourier import Shrinkage, windowed_fourier
+from mtgv._estimation.samples import Samples
 
 from ..benchmarks.speckle_fit import gradients
 from ..benchmarks.speckle_scenes import Case, scene
@@ -89,27 +89,23 @@ def test_the_fit_of_a_blend_descends_along_the_gradient(rng):
         assert (losses[0] - losses[1]) / 2 == pytest.approx(np.sum(gradient * step), rel=1e-3)
 
 
-def statistics(data):
-    return speckle_statistics([Samples.read(data[None], mtgv.manifold("circle"))])
-
-
 @pytest.mark.parametrize(("oversampling", "expected"), [(1, 1), (1.5, 3.2), ((1.0, 2.0), 2.7)])
 def test_oversampling_is_found_under_texture_and_fringes(oversampling, expected):
     """`expected` is the sum of the speckle's squared correlation over all lags, from its band."""
     data = scene(Case("ridges", 1, oversampling, seed=7)).data
-    assert statistics(data).oversampling == pytest.approx(expected, rel=0.25)
-
-
-def test_speckle_is_told_from_other_noise(rng):
-    clean = mtgv.datasets.interferogram((128, 128))
-    white = rng.standard_normal((3, *clean.shape))
-    spikes = np.where(rng.random(clean.shape) < 0.05, rng.uniform(-3, 3, clean.shape), 0.2 * white[0])
-    shared = 1.5 * ndimage.gaussian_filter(white[0], 0.7)
-    head = (np.hypot(*np.indices(clean.shape) - 64) < 50) * np.exp(1j * clean) + 0.03 * (
-        white[1] + 1j * white[2]
+    assert found_oversampling(Samples.read(data[None], mtgv.manifold("circle"))) == pytest.approx(
+        expected, rel=0.25
     )
-    others = [np.exp(1j * (clean + noise)) for noise in (0.3 * white[0], 0.8 * white[0], spikes, shared)]
-    others += [head, np.angle(head), np.exp(white[0] + 0.7j * np.arange(128))]
-    assert not any(statistics(data).speckled for data in others)
-    speckle = [mtgv.noise.speckle(clean, g, looks=n, seed=0) for g, n in ((0.6, 1), (0.1, 1), (0.9, 20))]
-    assert all(statistics(data).speckled for data in [*speckle, *np.angle(speckle[:2])])
+
+
+def test_the_filter_has_the_larger_share_under_speckle_alone(rng):
+    def share(data):
+        return mtgv.solve(data, "circle").shares.get("speckle", 0)
+
+    clean = mtgv.datasets.interferogram((96, 96))
+    white = rng.standard_normal(clean.shape)
+    spikes = np.where(rng.random(clean.shape) < 0.05, rng.uniform(-3, 3, clean.shape), 0.2 * white)
+    for noise in (0.3 * white, spikes, ndimage.gaussian_filter(white, 0.7)):
+        assert share(np.exp(1j * (clean + noise))) < 0.2
+    speckle = [mtgv.noise.speckle(clean, coherence, seed=0) for coherence in (0.6, 0.1)]
+    assert min(map(share, [*speckle, np.angle(speckle[0])])) > 0.5

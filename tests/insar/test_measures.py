@@ -2,8 +2,8 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import special
 
+import mtgv
 from mtgv import insar
 
 ROWS, COLUMNS = np.indices((96, 120))
@@ -16,9 +16,15 @@ def single_look(correlation, seed=0):
 
 
 @pytest.mark.parametrize("correlation", [0.5, 0.7, 0.95])
-def test_coherence_is_the_mean_over_the_mean_amplitude_however_dense_the_fringes(correlation):
-    expected = correlation / (np.pi / 4 * special.hyp2f1(-0.5, -0.5, 1, correlation**2))
-    assert insar.coherence(single_look(correlation), FRINGES).mean() == pytest.approx(expected, abs=0.025)
+def test_coherence_is_the_correlation_however_dense_the_fringes(correlation):
+    assert insar.coherence(single_look(correlation), FRINGES).mean() == pytest.approx(correlation, abs=0.025)
+    multilooked = mtgv.noise.speckle(FRINGES, correlation, looks=9, seed=0)
+    assert insar.coherence(multilooked, FRINGES, 9).mean() == pytest.approx(correlation, abs=0.025)
+
+
+def test_noise_that_the_filter_left_has_no_coherence():
+    noise = single_look(0)
+    assert insar.coherence(noise, noise).mean() < 0.15
 
 
 def test_coherence_is_low_in_pure_noise_and_ignores_the_unit():
@@ -66,5 +72,7 @@ def test_mistakes_are_named():
         insar.residues(np.zeros(5))
     with pytest.raises(ValueError, match="shape"):
         insar.coherence(FRINGES, FRINGES[1:])
+    with pytest.raises(ValueError, match="at least 1"):
+        insar.coherence(FRINGES, FRINGES, looks=0.5)
     with pytest.raises(TypeError, match="radians"):
         insar.residues(FRINGES > 0)

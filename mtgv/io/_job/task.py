@@ -78,9 +78,9 @@ class Task:
         for role, companion in companions.items():
             options[role] = companion.on_grid(document, field, self.grid, self.coupled).data
         self.looks = checked_looks(options.pop("looks")) if "looks" in options else None
+        if self.looks and not isinstance(manifold, Circle):
+            raise ValueError(f"--looks is for interferograms, and {field.name} is on {manifold}")
         if self.looks and "weights" in options and "noise" not in options:
-            if not isinstance(manifold, Circle):
-                raise ValueError(f"--looks is for interferograms, and {field.name} is on {manifold}")
             options["noise"] = speckle_noise(options["weights"], self.looks)
             self._sources["noise"] = f"{self.looks:g} looks of that coherence"
         if isinstance(options.get("noise"), str):
