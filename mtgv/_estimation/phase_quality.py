@@ -44,7 +44,8 @@ def _predicted(phasors: np.ndarray) -> np.ndarray:
         )
         steps = after * phasors.conj()
         slope = np.sign(_summed(steps, bell) - steps - bell[3] * phasors * before.conj())
-        total += before * slope + after * slope.conj()
+        # Between two neighbours an error of the slope cancels, so a single one counts for little.
+        total += (before * slope + after * slope.conj()) * (np.abs(before * after) + 0.01)
     return np.sign(total)
 
 
@@ -92,13 +93,23 @@ def _mean_cosines(looks: float) -> np.ndarray:
 
 def speckle_noise(correlation: Any, looks: float) -> Any:
     """The circular standard deviation of the phase, at most that of a uniform one. A lazy array stays lazy."""
-    if hasattr(correlation, "dask"):
-        return correlation.map_blocks(speckle_noise, looks, meta=np.empty(0, np.float32))
-    correlation = correlation / 255 if correlation.dtype == np.uint8 else np.nan_to_num(correlation)
-    if (correlation > 1.01).any():
-        raise ValueError("with --looks the weights must be a coherence, in 0..1 or as bytes: rescale them")
+    correlation = np.nan_to_num(correlation)
+    largest = float(correlation.max())
+    is_bytes = 100 < largest <= 255 and largest.is_integer()  # as LiCSAR stores it
+    if largest > 1.01 and not is_bytes:
+        raise ValueError(
+            f"with --looks the weights must be a coherence in 0..1 or 0..255, not {largest:g}"
+        )
     levels = np.sqrt(-2 * np.log(np.maximum(_mean_cosines(looks)[:-1], 0.2)))
-    return np.interp(correlation, _CORRELATIONS[:-1], levels).astype(np.float32)
+
+    def look_up(values: np.ndarray) -> np.ndarray:
+        return np.interp(values, _CORRELATIONS[:-1] * (255 if is_bytes else 1), levels).astype(np.float32)
+
+    return (
+        correlation.map_blocks(look_up, dtype=np.float32)
+        if hasattr(correlation, "dask")
+        else look_up(correlation)
+    )
 
 
 def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str | None:
@@ -111,8 +122,9 @@ def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str 
     # Pure noise has a residue in every third independent cell, so most images need no closer look.
     if np.count_nonzero(residues(ifg)) * oversampling < 0.25 * np.count_nonzero(ifg == ifg):
         return None
-    reached_by_chance = 0.4 + 0.07 * oversampling
-    if np.count_nonzero(coherence(ifg, filtered) > reached_by_chance) > 20 + 0.002 * ifg.size:
+    found = coherence(ifg, filtered)[ifg == ifg]
+    beyond_chance = np.count_nonzero(found > 0.3 + 0.11 * oversampling)
+    if not found.size or np.median(found) > 0.3 or beyond_chance > 20 + 0.002 * found.size:
         return None
     return "next to nothing coherent was found, so the result is smoothed noise. Is this an interferogram?"
 

@@ -1,6 +1,7 @@
 """What the default does to small features in good interferograms. docs/insar.md has the results.
 
-python -m tests.benchmarks.good_interferograms [SEED]   # sizes, places and coherence follow the seed
+python -m tests.benchmarks.good_interferograms [SEED]      # sizes, places and coherence follow the seed
+python -m tests.benchmarks.good_interferograms coherence   # the estimated coherence against the truth
 """
 
 import sys
@@ -64,7 +65,7 @@ def scene(name, looks, seed=0, side=128, coherence=None):
 
 def main(seed):
     print(
-        f"error over the input's at {LOOKS} looks: on the feature | on the whole | on the feature, with --looks"
+        f"error over the input's at {LOOKS} looks: on the feature | on the whole | the feature, with --looks"
     )
     for name in FEATURES:
         ratios = []
@@ -77,5 +78,16 @@ def main(seed):
         row(name, *np.transpose(ratios), digits=2)
 
 
+def coherences(truths=(0.2, 0.35, 0.6, 0.9)):
+    print(f"the median coherence, given the looks, where it is {truths}")
+    for looks in (1, 4, 20):
+        images = (scene("bowl 16", looks, side=96, coherence=truth).data for truth in truths)
+        row(
+            f"{looks} looks",
+            [np.median(mtgv.insar.coherence(z, filtered(z), looks)) for z in images],
+            digits=2,
+        )
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 0)
+    coherences() if sys.argv[1:] == ["coherence"] else main(int(sys.argv[1]) if sys.argv[1:] else 0)
