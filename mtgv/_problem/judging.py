@@ -68,6 +68,7 @@ def _speckle_with_shares(
     general, own = map(stein.terms, (probed.general, probed.speckle))
     low = probed.levels[: len(scored)][scored]
     proven, variances = proven_speckle(windows, np.square(own[0][0] * low))
+    variances *= not probed.plan.options.noise_is_given
     speckle = replace(speckle, proven=proven)
     probed.plan = replace(probed.plan, speckle=speckle)
     levels = probed.speckle_levels[: len(scored)][scored]

@@ -182,7 +182,7 @@ class Pipeline:
         vortices = vortices_of(self.problem.data[0], known)
         density = np.nan_to_num(quantile(lattice.around(lattice.means(vortices, known), 1), 0))
         most = 2 * self.plan.speckle.oversampling * self.levels + lattice.spread(
-            40 * density + max(4 * self.plan.speckle.proven - 2, 0)
+            40 * density + max(4 * self.plan.speckle.proven - 2, 0) * (not self.plan.options.noise_is_given)
         )
         levels = np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
         return with_parcels(levels, self.problem, self._samples.amplitude, vortices, lattice)

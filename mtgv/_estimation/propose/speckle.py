@@ -1,4 +1,4 @@
-"""The speckle filter, a candidate for images of phase. docs/insar.md states its objective.
+"""The speckle filter, a candidate for images of phase. docs/insar.md explains it.
 
 Speckle wraps, so TGV needs a start that already has the right fringes, and its likelihood depends on each
 pixel's amplitude and on the local coherence. Both come from the *fringes* that `speckle_filter.pilot` finds.
