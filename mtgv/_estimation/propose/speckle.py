@@ -61,7 +61,8 @@ class Speckle:
     overall: float = 0.0
 
     def share_at(self, levels: np.ndarray) -> np.ndarray:
-        return np.interp(levels, LEVELS, self.shares)
+        """In pure noise nothing can be judged, and this filter draws the fewest fringes."""
+        return np.interp(levels, (*LEVELS, 1.6), (*self.shares, 1))
 
     @classmethod
     def survey(cls, windows: Samples) -> "Speckle | None":
