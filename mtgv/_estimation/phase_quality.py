@@ -92,7 +92,7 @@ def _mean_cosines(looks: float) -> np.ndarray:
 
 
 def speckle_noise(correlation: Any, looks: float) -> Any:
-    """The circular standard deviation of the phase, at most that of a uniform one. A lazy array stays lazy."""
+    """The circular standard deviation of the phase, at most that of a uniform one. It may be lazy."""
     correlation = np.nan_to_num(correlation)
     largest = float(correlation.max())
     is_bytes = 100 < largest <= 255 and largest.is_integer()  # as LiCSAR stores it

@@ -65,7 +65,7 @@ def _may_be_speckle(windows: Samples) -> bool:
     if not wraps(windows.geometry) or windows.status.ndim != 3:
         return False
     vortices = np.count_nonzero(residues(np.where(windows.known, windows.planes[0], np.nan)))
-    return windows.amplitude is not None or vortices > 0.003 * np.count_nonzero(windows.known)
+    return windows.amplitude is not None or bool(vortices > 0.003 * np.count_nonzero(windows.known))
 
 
 def _speckle_with_shares(

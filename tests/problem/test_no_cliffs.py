@@ -63,7 +63,7 @@ def test_along_the_share_that_is_missing():
     ifg = speckle(FRINGES, 0.7, seed=0)
     assert_smooth(
         [
-            error(FRINGES, np.where(CHANCE < share, np.nan, ifg))
+            error(FRINGES, np.where(share > CHANCE, np.nan, ifg))
             for share in (0.3, 0.37, 0.44, 0.5, 0.52, 0.57, 0.62)
         ]
     )
