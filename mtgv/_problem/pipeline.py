@@ -14,14 +14,15 @@ from functools import cached_property
 
 import numpy as np
 
+from .._estimation.judge.bright_points import bright_share
 from .._estimation.judge.giving_way import excess_share
 from .._estimation.judge.risk import stein_holds
 from .._estimation.judge.shares import nearness
+from .._estimation.judge.speckle_share import missed_share, vortices_of, with_parcels
 from .._estimation.lattice import Lattice, quantile
 from .._estimation.minimise.outliers import move_pilot
 from .._estimation.minimise.pilot import Pilot
 from .._estimation.minimise.weights import as_white
-from .._estimation.phase_quality import residues
 from .._estimation.propose.filters import FILTERS, filtered
 from .._estimation.propose.speckle import Speckle
 from .._estimation.samples import Samples
@@ -187,14 +188,13 @@ class Pipeline:
         known, lattice = self.problem.weights > 0, self.lattice
         squares = np.square(self._geometry.distance(Vector(self.speckle), Vector(self.problem.data)))
         usual = np.nan_to_num(np.sqrt(quantile(lattice.around(lattice.means(squares, known), 2), 0.5)))
-        vortices = np.pad(
-            residues(np.where(known, self.problem.data[0], np.nan)) != 0, [(0, 0), (0, 1), (0, 1)]
-        )
+        vortices = vortices_of(self.problem.data[0], known)
         density = np.nan_to_num(quantile(lattice.around(lattice.means(vortices, known), 1), 0))
         most = 2 * self.plan.speckle.oversampling * self.levels + lattice.spread(
-            40 * density + max(4 * self.plan.speckle.proven - 2, 0)
+            40 * density + max(4 * self.plan.speckle.proven - 2, 0) * (not self.plan.options.noise_is_given)
         )
-        return np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
+        levels = np.clip(lattice.interpolate(usual.astype(squares.dtype)), self.levels, most)
+        return with_parcels(levels, self.problem, self._samples.amplitude, vortices, lattice)
 
     def _with_speckle(self, u: np.ndarray, speckle: Speckle) -> np.ndarray:
         """The speckle filter gives way to `u` where that fits the data far better, unless the noise wraps."""
@@ -204,9 +204,29 @@ class Pipeline:
         excess = self._excess(own / np.maximum(other, 1), speckle.oversampling) * stein_holds(
             geometry, levels / 1.3
         )
+        misses, known = geometry.log(Vector(self.speckle), data)[0], self.problem.weights > 0
+        excess = np.maximum(
+            excess, missed_share(misses, known, self.problem.inside, levels, speckle.oversampling)
+        )
         # Beside far quieter samples, a noisy one may be one of them that was misjudged.
         apart = np.clip(5 * least_near(levels, 3) / levels - 1, 0, 1)
-        return self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
+        u = self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
+        # Residues that only the mix has are noise, and would mislead an unwrapper.
+        left, real = (vortices_of(x[0], known).astype(np.float32) for x in (u, self.speckle))
+        is_noise = most_near(left * (1 - most_near(real, 1)), 2) * (1 - stein_holds(geometry, 3 * levels))
+        is_even = np.clip(10 * least_near(levels, 8) / most_near(levels, 4) - 1, 0, 1)
+        return self._towards(u, self.speckle, is_noise * is_even * speckle.shares[-1])
+
+    def _with_bright_points(self, u: np.ndarray) -> np.ndarray:
+        amplitude, data, options = self._samples.amplitude, self.problem.data, self.plan.options
+        wants_none = options.loss == "robust" and "loss" not in options.left_open
+        if amplitude is None or self.lattice.ndim != 2 or wants_none:
+            return u
+        misses = self._geometry.distance(Vector(u), Vector(data)) / max(options.strength, 1)
+        known = self.problem.weights > 0.02 * self.problem.typical_weight
+        share = bright_share(amplitude, misses, known & (amplitude > 0), self.lattice)
+        self.kept = np.maximum(self.kept, share)  # these are no outliers
+        return self._towards(u, data, share) if share.any() else u
 
     def result(self) -> list[np.ndarray]:
         """The denoised points, and then the end points of the TGV pass."""
@@ -215,6 +235,7 @@ class Pipeline:
             u = self.general
             if plan.speckle:
                 u = self._with_speckle(u, plan.speckle)
+            u = self._with_bright_points(u)
             if plan.restored:
                 u = self._towards(u, self.problem.data, plan.restored * (self.problem.weights > 0))
         if plan.additive:

@@ -1,4 +1,4 @@
-"""The speckle filter, a candidate for images of phase. docs/insar.md states its objective.
+"""The speckle filter, a candidate for images of phase. docs/insar.md explains it.
 
 Speckle wraps, so TGV needs a start that already has the right fringes, and its likelihood depends on each
 pixel's amplitude and on the local coherence. Both come from the *fringes* that `speckle_filter.pilot` finds.
@@ -61,7 +61,8 @@ class Speckle:
     overall: float = 0.0
 
     def share_at(self, levels: np.ndarray) -> np.ndarray:
-        return np.interp(levels, LEVELS, self.shares)
+        """In pure noise nothing can be judged, and this filter draws the fewest fringes."""
+        return np.interp(levels, (*LEVELS, 1.6), (*self.shares, 1))
 
     @classmethod
     def survey(cls, windows: Samples) -> "Speckle | None":
