@@ -2,7 +2,8 @@
 
 If bends follow a Laplace distribution of scale b, the most probable result under noise sigma has
 alpha0 = sigma**2 / b. A pilot shows b only roughly, so the rule is a power law with a fitted exponent.
-tests/benchmarks/fit_adaptation.py fits `RULES`, on the scenes beside it. The optimum is flat.
+`RULES` were fitted on generated scenes for TGV alone, and then adjusted by hand on the quality benchmark.
+tests/benchmarks/fit_adaptation.py refits them for the whole default.
 """
 
 from typing import NamedTuple
