@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,10 +55,9 @@ def denoise(
     strength : float, default 1
         A factor on the strength that is found: larger smooths more.
     **options
-        Those of `mtgv.solve`, except `start`, `nodata`, `loss` and `noise`. Where they turn `adapt` off, as a
-        number for `r` does, this is `fit` and then `mtgv.denoise` on "spd". With ``adapt=True`` as well, `r`
-        is the strength of this method, in the unit of the tensors. ``refine=False`` returns the minimiser of
-        TGV, without the linear filters that restore texture.
+        Those of `mtgv.solve`, except `start`, `nodata` and `loss`; `noise` is in the unit of `dwi`. Where
+        they turn `adapt` off, as a number for `r` does, this is `fit` and then `mtgv.denoise` on "spd". With
+        ``adapt=True`` as well, `r` is the strength of this method, in the unit of the tensors.
 
     Returns
     -------
@@ -77,17 +76,16 @@ def denoise(
     True
     """
     scan = Scan.checked(dwi, bvals, bvecs, max_b)
-    _refuse_noise(options)
     options = {"spacing": spacing, "strength": strength, **options}
     if Options.parse(scan.signals.shape[:-1], **options).adapt:
         return denoise_scan(scan, mask=mask, **options).tensors
     scan.require_decay()
+    scan.refuse_noise(options.get("noise"))
     inside = scan.inside(mask)
     return solve_in_memory(fit_scan(scan, inside), "spd", {"mask": inside, **options})[0].solution.u
 
 
 def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None, **given: Any) -> Denoised:
-    _refuse_noise(given)
     grid = scan.signals.shape[:-1]
     options = Options.parse(grid, **given)
     for name in ("start", "nodata", "loss"):
@@ -98,10 +96,12 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
             )
     if np.isinf(scan.signals).any():
         raise ValueError("dwi holds infinity; mark signals without data as NaN or 0")
-    factors = np.broadcast_to(Samples.read(np.zeros(grid), manifold("euclidean"), weights).weights, grid)
+    samples = Samples.read(np.zeros(grid), manifold("euclidean"), weights, noise=given.get("noise"))
+    factors, stated = samples.weights, np.nan if options.noise is None else options.noise
     inside, findings = scan.inside(mask), []
     measured = (scan.signals > 0).any(axis=-1) & (factors > 0)
     tensors: np.ndarray = np.zeros((*grid, 3, 3), scan.result_dtype)
+    noise = np.full(grid, stated if samples.noise is None else samples.noise, np.float32)
     if mask is None and inside.any():
         scan.require_decay()
         inside = scan.foreground()
@@ -110,7 +110,7 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
             findings.append(f"background in {share}, left out as zeros; --mask chooses the voxels instead")
     inside = inside & (measured | (factors == 0) | options.inpaint)
     if not (inside & measured).any():
-        return Denoised(tensors, options, findings)
+        return Denoised(tensors, np.zeros_like(noise), options, findings)
     scan.require_decay(inside & measured)
 
     stacked = stack(inside, options.coupled)
@@ -121,24 +121,20 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
     signals = np.moveaxis(stack(np.moveaxis(scan.signals, -1, 0), options.coupled, 1), 0, -1)[box]
     factors = stack(factors * (inside & measured), options.coupled)[box]
     usable = (signals > 0) & (factors > 0)[..., None]
-    signals = np.where(usable, signals / np.median(signals[usable]), 0).astype(np.float32)
+    unit = float(np.median(signals[usable]))
+    signals = np.where(usable, signals / unit, 0).astype(np.float32)
     factors = np.where(factors > 0, factors / np.median(factors[factors > 0]), 1)
+    noise, in_air = stack(noise, options.coupled)[box] / unit, scan.noise_in_air() / unit
 
-    result = estimate(signals, scan.bvals, scan.bvecs, factors, region, options)
-    found = np.zeros((3, 3, *stacked.shape), tensors.dtype)
-    found[:, :, *box][:, :, region.inside] = np.moveaxis(result.tensors, 0, -1)
-    tensors[...] = np.moveaxis(unstack(found, options.coupled, grid), (0, 1), (-2, -1))
+    result = estimate(signals, scan.bvals, scan.bvecs, factors, noise, in_air, region, options)
+    found = np.zeros((10, *stacked.shape), tensors.dtype)
+    found[:, *box][:, region.inside] = np.vstack([result.tensors.reshape(-1, 9).T, result.noise * unit])
+    found = unstack(found, options.coupled, grid)
+    tensors[...] = np.moveaxis(found[:9], 0, -1).reshape(tensors.shape)
+    result = replace(result, tensors=tensors, noise=found[9].copy())
     warn_of_max_iter(result.stop, options)
     filled = int(np.count_nonzero(inside & ~measured))
-    return replace(result, tensors=tensors, findings=findings + result.findings, inpainted=filled)
-
-
-def _refuse_noise(given: Mapping[str, Any]) -> None:
-    if given.get("noise") is not None:
-        raise ValueError(
-            "noise (--noise) does not apply to a scan, whose noise is read from its own residuals: leave it "
-            "out, and set strength (--strength) to smooth more or less"
-        )
+    return replace(result, findings=findings + result.findings, inpainted=filled)
 
 
 def _peak_bytes(voxels: int, images: int, *, per_voxel: int = 2200, per_signal: int = 24) -> int:

@@ -7,16 +7,21 @@ edges. Both are independent from image to image, so that the residuals of the fi
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from ._coordinates import NARROW, WIDE, Region, apply, squared
+from .._estimation.measure.noise import NoiseModel
+from .._models import Model
+from .._solvers import Problem, thread_map
+from ..manifolds import FlatGeometry
+from ._coordinates import ANISOTROPY, NARROW, WIDE, Region, apply, flattenings, squared
+from ._voxels import Voxels
 
 # The share of the anatomy's fine and middle detail that flattens tensors; of white noise it is 0.4.
 # Fitted by `tests/benchmarks/diffusion.py constants`.
-FINE_FLATTENING, MIDDLE_FLATTENING = 0.10, 0.16
+FINE_FLATTENING, MIDDLE_FLATTENING = 0.18, 0.22
 _LEAST_VARIANCE = float(np.finfo(np.float32).eps) ** 2  # that of rounding, for signals near 1
 
 
@@ -30,6 +35,38 @@ class Noise:
     variance: np.ndarray
     sample: np.ndarray
     thermal_share: float = 1.0
+
+    def at_most(self, variance: float, where: np.ndarray) -> Noise:
+        factor = min(1, variance / float(np.median(self.variance[where])))
+        return replace(self, variance=np.maximum(self.variance * factor, _LEAST_VARIANCE))
+
+    def overridden(self, given: np.ndarray) -> Noise:
+        """With these standard deviations wherever they are not NaN."""
+        variance = np.where(np.isnan(given), self.variance, np.maximum(given**2, _LEAST_VARIANCE))
+        return replace(self, variance=variance)
+
+
+def ceiling(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_doubt: float = 0.15) -> float:
+    """The most that the typical variance can be. Anatomy can only add to each of these measures."""
+    core, bounds = region.core(), []
+    # Noise makes a voxel's own tensor oval across its main axis, however much its neighbours differ.
+    own, spread = voxels.coordinates[core[region.inside], ANISOTROPY], voxels.covariance[core[region.inside]]
+    chosen = squared(own) >= np.median(squared(own))
+    own, spread, across = own[chosen], spread[chosen, :5, :5], flattenings(own[chosen])
+    ovals = squared(apply(across, own)) / np.einsum("...ij,...ij", across @ spread, across)
+    bounds.append(np.median(ovals) / np.log(2))
+    if (count := unweighted.shape[-1]) > 1 and (repeated := core & (unweighted > 0).all(axis=-1)).any():
+        bounds.append(np.median(unweighted[repeated].var(axis=-1)) * count / scipy.special.chdtri(count - 1, 0.5))
+    box = region.window(core)
+    image = unweighted[box][..., 0]
+    model = Model("tgv", len(region.axes), 1)
+    weights = (image > 0).astype(np.float32)
+    problem = Problem(FlatGeometry(1), model, image[None].copy(), weights, image > 0, 1, 1, region.spacing, 1, 1, 1)
+    with thread_map(1) as run:
+        found = NoiseModel.fit(problem, None, run)
+    if found and found[0].doubt < most_doubt:  # the image's spectrum has a clear floor
+        bounds.append(found[0].level ** 2)
+    return float(min(bounds))
 
 
 def from_residuals(
@@ -46,7 +83,7 @@ def from_residuals(
     power = np.full(freedom.shape[1:], np.finfo(np.float32).tiny)
     for image in np.moveaxis(residuals, -1, 0):
         power += np.mean(np.abs(scipy.fft.fftn(image / np.sqrt(variance), axes=region.axes)) ** 2, axis=0)
-    spectrum = scipy.fft.fftn(_white(freedom.shape), axes=region.axes)
+    spectrum = scipy.fft.fftn(white(freedom.shape), axes=region.axes)
     spectrum *= np.sqrt(power / power.mean())[..., None]
     return Noise(variance, scipy.fft.ifftn(spectrum, axes=region.axes).real)
 
@@ -105,7 +142,7 @@ def from_flattening(
         )
         for field in (anisotropy[box], simulated(()))
     ]
-    white = finest[0] / finest[1] if finest[1] else 0.0
+    level = finest[0] / finest[1] if finest[1] else 0.0
     ndim = len(part.axes)
     kinds = [
         (),
@@ -113,10 +150,10 @@ def from_flattening(
     ]
     responses = np.column_stack([flattening(simulated(axes)) for axes in kinds])
     scales = np.abs(responses).mean(axis=1) + _LEAST_VARIANCE
-    unexplained = flattening(anisotropy[box]) - white * responses[:, 0]
+    unexplained = flattening(anisotropy[box]) - level * responses[:, 0]
     variances = scipy.optimize.nnls(responses / scales[:, None], unexplained / scales)[0]
-    variances *= min(1, most_blurred * white / (variances.sum() + _LEAST_VARIANCE))
-    variances[0] += white + _LEAST_VARIANCE
+    variances *= min(1, most_blurred * level / (variances.sum() + _LEAST_VARIANCE))
+    variances[0] += level + _LEAST_VARIANCE
     shares = variances / variances.sum()
     sample = sum(
         share**0.5 * _blurred(pattern.shape, axes) for share, axes in zip(shares.tolist(), kinds) if share
@@ -138,11 +175,11 @@ def _local_ratio(squares: np.ndarray, freedom: np.ndarray, region: Region, width
     return (region.mean(squares, width) + prior * overall) / (region.mean(freedom, width) + prior)
 
 
-def _white(shape: tuple[int, ...], seed: tuple[int, ...] = ()) -> np.ndarray:
+def white(shape: tuple[int, ...], seed: tuple[int, ...] = ()) -> np.ndarray:
     return np.random.default_rng([0, *seed]).standard_normal((*shape, 6), np.float32)
 
 
 def _blurred(shape: tuple[int, ...], axes: tuple[int, ...], *, blur: float = 0.7) -> np.ndarray:
     """Noise of variance 1 under a Gaussian of `blur` voxels. By default neighbours correlate by 0.6."""
-    noise = scipy.ndimage.gaussian_filter(_white(shape, axes), blur, mode="wrap", axes=axes)
+    noise = scipy.ndimage.gaussian_filter(white(shape, axes), blur, mode="wrap", axes=axes)
     return noise / noise.std()

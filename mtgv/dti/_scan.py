@@ -57,6 +57,22 @@ class Scan:
                 "with a low one; check that this is a diffusion scan and that the b-values are in its order"
             )
 
+    def refuse_noise(self, noise: object) -> None:
+        if noise is not None:
+            raise ValueError("a scan's noise (--noise) is that of its signals, and so needs adapt (--adapt)")
+
+    def noise_in_air(self, *, least_voxels: int = 100, most_uneven: float = 1.5) -> float:
+        """From Rayleigh's mean square, to which ghosts and further coils only add; else infinite.
+
+        Air whose variance is uneven was damped by the reconstruction, and says nothing about the tissue.
+        """
+        air = self.signals[~self.foreground()]
+        sums, shares = np.sum(air[(air > 0).all(axis=-1)] ** 2.0, axis=-1), np.array([0.1, 0.9])
+        if len(sums) < least_voxels:
+            return np.inf
+        low, high = np.quantile(sums, shares) / scipy.special.chdtri(2 * len(self.bvals), 1 - shares)
+        return float(high**0.5) if high < most_uneven * low else np.inf
+
     def foreground(
         self,
         *,
@@ -82,11 +98,16 @@ class Scan:
         near_low, near_high = (scipy.ndimage.uniform_filter(image, 3) for image in (low, high))
         decays = near_high < attenuation**least_decay * near_low
         air = (near_low < always_air * level) | ((near_low < never_air * level) & ~decays)
+        # What the weighting takes away is tissue's, if it is well above the noise. That is no more than the
+        # scatter of the images in the roundest tissue.
+        scatter = self.signals[~air][:, self.bvals > 0.5 * self.bvals.max()].std(axis=-1)
+        noise = np.quantile(scatter[scatter >= 0], 0.25) if (scatter >= 0).any() else np.inf
+        air &= near_low - near_high <= 2 * noise
         if not air.any():
             return ~air
         # The local means spread the object by a voxel, so near the air each voxel's own value decides.
         dark = np.clip(air_peak * low[air].mean(), always_air * level, never_air * level)
-        air = scipy.ndimage.binary_dilation(air, iterations=3, mask=low < dark)
+        air = scipy.ndimage.binary_dilation(air, iterations=3, mask=(low < dark) & (low - high <= 5 * noise))
         parts = scipy.ndimage.label(~air)[0]
         sizes = np.bincount(parts[~air], minlength=1)
         return scipy.ndimage.binary_fill_holes((sizes > smallest_part * sizes.max())[parts])

@@ -6,26 +6,25 @@ of the divergence (Ramani, Blu and Unser, IEEE Trans. Image Process. 2008). That
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._estimation.judge.shares import best_mix
+from .._estimation.minimise.weights import jump_factors, jumps
 from .._estimation.search import lattice_minimum
 from .._grids.boxes import Box
-from .._grids.neighbours import after
 from .._models import Model
 from .._problem.options import Options
 from .._solvers import SOLVERS, Outcome, Problem, Run
 from ..manifolds import FlatGeometry
-from ._coordinates import Region, apply, squared
+from ._coordinates import NARROW, WIDE, Region, apply, squared
 
 TYPICAL_STRENGTH = 0.2  # r over the root mean square length of the noise; the search for r starts here
-
-# From the data and their TGV result to fields that may be added to that result. It is linear.
-Corrections = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
+CANDIDATES = ("tgv", "narrow mean", "wide mean", "data")
 
 
 @dataclass(frozen=True)
@@ -134,27 +133,14 @@ class Part:
             factors = np.ones((len(problem.model.groups), *problem.inside.shape), np.float32)
             problem = replace(problem, term_factors=factors)  # so that both passes have one kernel
             points = solver(problem, points, rough).points
-            problem = replace(problem, term_factors=self._sharpened(problem, points))
+            # The penalty halves at a jump of twice the noise's length.
+            heights = jumps(problem, points, problem.inside) / (2 * self.noise_length)
+            first = [problem.model.terms[group[0]].order == 1 for group in problem.model.groups]
+            factors = np.ones_like(factors)
+            factors[first] = jump_factors(heights, problem.model.p) if any(first) else 1
+            problem = replace(problem, term_factors=factors)
         outcome = solver(problem, points, run or rough)
         return np.moveaxis(outcome.points[0], 0, -1), outcome
-
-    def _sharpened(self, problem: Problem, points: list[np.ndarray], *, jump: float = 2.0) -> np.ndarray:
-        """Factors that lower the penalty on the jumps which a first pass has found.
-
-        It halves at a jump of `jump` times `noise_length`. On generated heads 2 is a little better than 3.
-        """
-        (u, *ends), model, inside = points, problem.model, problem.inside
-        jumps = [
-            np.sum((after(u, axis) - end) ** 2, axis=0)
-            * after(inside, axis, False)
-            / (jump * self.noise_length) ** 2
-            for axis, end in zip(range(-model.ndim, 0), ends or [u] * model.ndim)
-        ]
-        factors = np.ones((len(model.groups), *inside.shape), np.float32)
-        for factor, group in zip(factors, model.groups):
-            terms = [model.terms[index] for index in group]
-            factor /= 1 + sum(jumps[term.axes[0]] for term in terms if term.order == 1)
-        return factors
 
     def error(self, r: float) -> float:
         """The estimated squared error of the result, over that of the values."""
@@ -170,23 +156,27 @@ class Part:
         )
         return start * 2.0 ** float(step)
 
-    def best_shares(self, r: float, corrections: Corrections) -> np.ndarray:
-        """How much of each correction to add, by least squares (Blu and Luisier, IEEE TIP 2007)."""
-        result, response = self._trial(r)
-        fields, responses = corrections(self.values, result), corrections(self.noise, response)
-        gram = np.array([[self._inner(a, b) for a in fields] for b in fields])
-        gains = [
-            self._inner(change, self.values - result) - self._inner(self.noise, of_noise)
-            for change, of_noise in zip(fields, responses)
-        ]
-        # The ridge keeps corrections that are nearly alike from cancelling each other.
-        return np.linalg.lstsq(gram + 0.01 * np.diag(np.diag(gram)), gains)[0].clip(-1, 1)
+    def moves(self, values: np.ndarray, result: np.ndarray, across: np.ndarray) -> list[list[np.ndarray]]:
+        """From the values to each of the `CANDIDATES`: within the `flattenings` `across`, and all the rest.
 
-    def noise_in_detail(self, width: float) -> float:
-        """The share of noise in what a Gaussian mean takes away."""
-        noise, whole = (x - self.region.mean(x, width, self.reliability) for x in (self.noise, self.values))
-        lost = self._inner(noise, noise)
-        return lost / max(self._inner(whole, whole), lost) if lost else 0.0
+        Real white matter has gradual texture, which a linear filter keeps better than TGV does; and what
+        flattens tensors can be smoothed more than the rest.
+        """
+        means = (self.region.mean(*pair, self.reliability) for pair in ((values, NARROW), (result, WIDE)))
+        whole = [candidate - values for candidate in (result, *means, values)]
+        flat = [apply(across.mT, apply(across, move)) for move in whole]
+        return [flat, [move - part for move, part in zip(whole, flat)]]
+
+    def best_shares(self, r: float, across: np.ndarray) -> np.ndarray:
+        """(2, candidate): the shares of the `moves` for which the estimated error is least."""
+        (result, response), shares = self._trial(r), []
+        for moves, responses in zip(
+            self.moves(self.values, result, across), self.moves(self.noise, response, across)
+        ):
+            gram = np.array([[self._inner(a, b) for a in moves] for b in moves])
+            follows = np.array([self._inner(self.noise, change) for change in responses])
+            shares.append(best_mix(gram / (gram.max() or 1), follows / (gram.max() or 1)))
+        return np.array(shares)
 
     def _trial(self, r: float, *, probe: float = 0.2) -> tuple[np.ndarray, np.ndarray]:
         """A rough result, and its derivative along the simulated noise, from adding `probe` times that."""

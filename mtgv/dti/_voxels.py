@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._grids.boxes import cuts
-from ._coordinates import BASIS, apply
+from ._coordinates import BASIS, Region, apply
 from ._gradients import normal_matrices
 
 _FAINTEST = 1e-4  # a floor on predicted signals, relative to the median signal
@@ -32,13 +32,13 @@ class Voxels:
         self, signals: np.ndarray, bvals: np.ndarray, bvecs: np.ndarray, *, block_size: int = 2**19
     ) -> None:
         self._signals, self._blocks = signals, cuts(len(signals), signals.size // block_size)
-        self._weighted = bvals > bvals.min() + 0.05 * np.ptp(bvals)
+        self.weighted = bvals > bvals.min() + 0.05 * np.ptp(bvals)
         decay = np.einsum("n,ni,kij,nj->nk", bvals / bvals.max(), bvecs, BASIS, bvecs)
         self._design = np.column_stack([-decay, np.ones(len(bvals))])
         self._sizes = np.empty_like(signals)
         self._inverse = np.empty((len(signals), 7, 7))
         self.coordinates, self.covariance = np.empty((len(signals), 6), np.float32), self._inverse[:, :6, :6]
-        self.residuals = np.empty((len(signals), np.count_nonzero(self._weighted)), np.float32)
+        self.residuals = np.empty((len(signals), np.count_nonzero(self.weighted)), np.float32)
         self.freedom = np.empty(len(signals), np.float32)
 
     def fit_logarithms(self, smoothed: np.ndarray) -> None:
@@ -69,9 +69,19 @@ class Voxels:
             parts.append(apply(self._inverse[block, :6], (squares * np.log1p(-share) / 2) @ self._design))
         return self.coordinates + np.concatenate(parts, dtype=np.float32)
 
+    def scatter(self, region: Region, *, reach: float = 1.0) -> np.ndarray:
+        """The residuals without what a local gain of each image explains: joined runs, or crossing fibres.
+
+        The fewer residuals a voxel has, the more such misfit sways them, and the narrower is "local".
+        """
+        width = reach * float(np.median(self.freedom)) ** 0.5
+        sizes, residuals = region.on_grid(self._sizes[:, self.weighted]), region.on_grid(self.residuals)
+        gains = region.mean(residuals * sizes, width) / np.maximum(region.mean(sizes**2, width), _FAINTEST**4)
+        return (residuals - gains * sizes)[region.inside]
+
     def _expected(self, block: slice, pilot: np.ndarray) -> np.ndarray:
         own, expected = self._signals[block], np.exp(np.clip(pilot @ self._design[:, :6].T, -12, 3))
-        for group in (slice(None), self._weighted, ~self._weighted):
+        for group in (slice(None), self.weighted, ~self.weighted):
             measured, predicted = own[:, group].sum(axis=1), (expected * (own > 0))[:, group].sum(axis=1)
             expected[:, group] *= np.divide(measured, predicted, out=np.ones(len(own)), where=measured > 0)[
                 :, None
@@ -86,7 +96,7 @@ class Voxels:
         self, block: slice, expected: np.ndarray, logarithms: np.ndarray, *, missing_weight: float = 0.03
     ) -> None:
         """Weight by `expected`. A missing signal is its prediction, with `missing_weight` times that."""
-        usable, weighted = self._signals[block] > 0, self._weighted
+        usable, weighted = self._signals[block] > 0, self.weighted
         self._sizes[block] = sizes = expected * np.where(usable, 1, missing_weight)
         self._inverse[block] = inverse = self._inverted(sizes**2)
         unknowns = apply(inverse, (sizes**2 * logarithms) @ self._design)

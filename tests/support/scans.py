@@ -119,20 +119,23 @@ class Split:
         self.rim = (depth > 2) & ndimage.binary_dilation(fluid) & ~fluid
 
     @classmethod
-    def drawn(cls, dwi, bvals, bvecs, mask, spacing, directions, seed):
-        """A random split in which both halves have well-spread directions. A lone b0 goes into both."""
+    def drawn(cls, dwi, bvals, bvecs, mask, spacing, directions, seed, mirrored=False):
+        """A random split in which both halves have well-spread directions. A lone b0 goes into both.
+
+        Of equally even splits the first drawn is taken. `mirrored` exchanges the halves.
+        """
         rng = np.random.default_rng(seed)
         unweighted, weighted = np.flatnonzero(bvals < 50), np.flatnonzero(bvals >= 50)
         outer = (bvecs[:, :, None] * bvecs[:, None, :]).reshape(-1, 9)
 
         def evenness(order):
             spectra = (np.linalg.svd(outer[half], compute_uv=False) for half in np.split(order, [directions]))
-            return min(values[5] / values[0] for values in spectra)
+            return round(min(values[5] / values[0] for values in spectra), 9)  # rounding breaks no tie
 
         order = max((rng.permutation(weighted) for _ in range(2000)), key=evenness)
         shares = np.array_split(rng.permutation(unweighted), 2) if len(unweighted) > 1 else [unweighted] * 2
-        halves = (np.concatenate(pair) for pair in zip(shares[::-1], np.split(order, [directions])))
-        return cls(dwi, bvals, bvecs, mask, spacing, *halves)
+        halves = [np.concatenate(pair) for pair in zip(shares[::-1], np.split(order, [directions]))]
+        return cls(dwi, bvals, bvecs, mask, spacing, *halves[:: -1 if mirrored else 1])
 
     def score(self, tensors):
         """The gain in dB on white matter's anisotropic part, its bias of MD in %, and the blur beside fluid.

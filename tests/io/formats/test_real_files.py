@@ -21,7 +21,8 @@ FEW_ITERATIONS = ("--tol", "0", "--max-iter", "10")  # these tests are about the
 
 def run(*words):
     status, summary = command("denoise", *words)
-    assert status == 0 and "max_iter" not in summary, summary
+    assert status == 0 and "stopped at max_iter" not in summary, summary
+    assert ("stopped: max_iter" in summary) == ("--max-iter" in words), summary  # a cap is not convergence
     return summary
 
 
