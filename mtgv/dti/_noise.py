@@ -56,12 +56,16 @@ def ceiling(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_doub
     ovals = squared(apply(across, own)) / np.einsum("...ij,...ij", across @ spread, across)
     bounds.append(np.median(ovals) / np.log(2))
     if (count := unweighted.shape[-1]) > 1 and (repeated := core & (unweighted > 0).all(axis=-1)).any():
-        bounds.append(np.median(unweighted[repeated].var(axis=-1)) * count / scipy.special.chdtri(count - 1, 0.5))
+        bounds.append(
+            np.median(unweighted[repeated].var(axis=-1)) * count / scipy.special.chdtri(count - 1, 0.5)
+        )
     box = region.window(core)
     image = unweighted[box][..., 0]
     model = Model("tgv", len(region.axes), 1)
     weights = (image > 0).astype(np.float32)
-    problem = Problem(FlatGeometry(1), model, image[None].copy(), weights, image > 0, 1, 1, region.spacing, 1, 1, 1)
+    problem = Problem(
+        FlatGeometry(1), model, image[None].copy(), weights, image > 0, 1, 1, region.spacing, 1, 1, 1
+    )
     with thread_map(1) as run:
         found = NoiseModel.fit(problem, None, run)
     if found and found[0].doubt < most_doubt:  # the image's spectrum has a clear floor

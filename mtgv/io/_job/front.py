@@ -178,7 +178,7 @@ def denoise_file(
     coherence : path, optional
         Where to write the coherence of a denoised interferogram.
     maps : path, optional
-        For tensors in NIfTI, the prefix of maps of FA, MD and the main direction.
+        For tensors in NIfTI, the prefix of maps of FA, MD, AD, RD, the main direction and a scan's noise.
     chunks : int, optional
         Stream the data in tiles of this side. Large arrays are streamed anyway.
     scheduler : str, optional

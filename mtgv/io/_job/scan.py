@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ... import dti
-from ..._labelled.record import UNEVEN_SPACING, sources
+from ..._labelled.record import UNEVEN_SPACING, as_attributes, sources
 from ..._problem.plan import Plan
 from .._formats.document import Document, Field, Request
 from .._formats.nifti import ScanField
@@ -30,6 +31,8 @@ def task_for(
     task = ScanTask(document, field, request, companions, options)
     if task.labelled.parsed.adapt:
         return task
+    field.scan.refuse_noise(task.labelled.options.get("noise"))
+    del document.byproducts[5:]  # the map of the noise
     if "mask" not in companions:
         document.notes.append("the background was fitted too; --mask is quicker and leaves it zero")
     return Task(document, field, request, companions, options)
@@ -42,32 +45,28 @@ class ScanTask(Task):
 
     def denoise(self, amend: Callable[[Plan], Plan] = lambda plan: plan) -> xr.DataArray:
         self._denoised = dti.denoise_scan(self.field.scan, **self.labelled.options)
-        values = self.field.components(self._denoised.tensors)
+        values, self.field.noise = self.field.components(self._denoised.tensors), self._denoised.noise
         self.before = self.before * values.any(axis=-1, keepdims=True)
         self.before.encoding = self.field.data.encoding
         self.after = self.labelled.result(values, None, None)
+        self.after.attrs |= as_attributes(
+            {k: v for k, v in self.facts().items() if isinstance(v, str | float)}
+        )
         return self.after
 
     def facts(self) -> dict[str, Any]:
         denoised, options = self._denoised, self._denoised.options
-        facts = {
-            "manifold": self.manifold,
-            "shape": self.before.shape[:-1],
-            "dim": self.coupled,
-            "outliers": 0,
-        }
-        facts |= {
-            name: getattr(options, name)
-            for name in ("model", "s", "p", "strength", "adapt", "loss", "sharpen", "refine")
-        }
-        facts |= {
-            name: getattr(denoised, name)
-            for name in ("findings", "iterations", "converged", "stop", "inpainted")
-        }
+        facts = {"manifold": self.manifold, "shape": self.before.shape[:-1], "dim": self.coupled}
+        for name in ("model", "s", "p", "strength", "adapt", "loss", "sharpen", "refine"):
+            facts[name] = getattr(options, name)
+        for name in ("findings", "iterations", "converged", "stop", "inpainted", "shares"):
+            facts[name] = getattr(denoised, name)
+        if (levels := denoised.noise[denoised.noise > 0]).size:
+            facts |= {"noise": float(np.median(levels)), "distance_unit": "in the signal's unit"}
         if options.r is not None:
             facts |= {"r": options.r, **dict(zip(("alpha1", "alpha0"), options.weights_for(options.r)))}
         if self.labelled.parsed.r is None:
             facts["chosen"] = "tuned"
         if max(options.spacing) > UNEVEN_SPACING:
             facts["spacing"] = options.spacing
-        return facts | sources(self._sources)
+        return facts | {"outliers": 0} | sources(self._sources)

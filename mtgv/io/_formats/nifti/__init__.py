@@ -10,5 +10,5 @@ OPTIONS = (
     FormatOption("bval", "FILE", "b-values of diffusion-weighted images (default: the .bval beside IN)"),
     FormatOption("bvec", "FILE", "their directions (default: the .bvec beside IN)"),
     FormatOption("max_b", "B", "the largest b-value to fit (default: 1500, or the lowest shell)", float),
-    FormatOption("maps", "PREFIX", "also write PREFIX_FA, _MD and _V1 (the main direction), as .nii.gz"),
+    FormatOption("maps", "PREFIX", "also write PREFIX_FA.nii.gz, _MD, _AD, _RD, _V1 (direction), _noise"),
 )

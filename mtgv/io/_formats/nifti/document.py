@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,12 +17,13 @@ from ...._extras import require
 from ....manifolds import ORDERS, Spd
 from ..document import Document, Field, Output, Request, reading
 from ..points import point_ndim, split_name
+from .bids import inherited, is_phase, metadata, phase_manifold, stem
 from .frames import gradient_frame, reoriented
 from .layouts import layout_advice, tensor_layout
-from .scans import ScanField, derived_header, gradient_files, read_scan, stem, stored_components
+from .scans import ScanField, derived_header, gradient_files, read_scan, stored_components
 
 _SPACE = ("x", "y", "z")
-_MAPS = ("FA", "MD", "V1")  # as FSL's dtifit names them
+_MAPS = ("FA", "MD", "V1", "AD", "RD", "noise")
 
 
 class NiftiDocument(Document):
@@ -41,8 +43,17 @@ class NiftiDocument(Document):
         # Beyond space, a NIfTI file has an axis of time and one of components, and either may be 1.
         space = (*values.shape, 1, 1)[:3]
         values = values.reshape(*space, *(size for size in values.shape[3:] if size > 1))
-        manifold: str | None
-        if gradients := gradient_files(path, values, request):
+        described = inherited(path, "json")
+        self.sidecars += described
+        self._sidecar, manifold = metadata(described), request.manifold
+        if values.dtype.kind != "c" and is_phase(path, self._sidecar):
+            if split_name(manifold)[0] == "spd" or {"bval", "bvec", "maps"} & set(request.options):
+                raise ValueError(
+                    f"{path} is phase, and tensors need the magnitude: give that image, or denoise this one "
+                    "without --bval, --bvec, --maps and --manifold"
+                )
+            manifold = manifold or phase_manifold(path, values, self._sidecar.get("Units"))
+        if gradients := gradient_files(path, values, manifold, request):
             self.sidecars += gradients
             scan = read_scan(values, gradients, request.options.get("max_b"))
             layout = split_name(request.manifold)[1] or "nifti"
@@ -51,7 +62,7 @@ class NiftiDocument(Document):
         elif "max_b" in request.options:
             raise ValueError(f"--max-b chooses among diffusion-weighted images, and {path} has no gradients")
         else:
-            values, manifold = self._points(values, request.manifold)
+            values, manifold = self._points(values, manifold)
             if point_ndim(manifold) and split_name(manifold)[0] != "euclidean":
                 values = _with_exact_zeros(values, self._image, point_ndim(manifold))
         ndim = point_ndim(manifold)
@@ -79,6 +90,14 @@ class NiftiDocument(Document):
             self._header.set_data_dtype(np.result_type(stored, np.float32))
             self.notes.append(f"stored as {self._header.get_data_dtype().name}, not as {stored.name}")
         self._save(values.reshape(self._shape), self._header, output.path)
+        # Where IN and OUT differ only in their extension, the sidecar stays IN's.
+        name = f"{stem(output.path)}.json"
+        if self._sidecar and output.final.with_name(name).resolve() not in map(Path.resolve, self.sidecars):
+            done = {key[5:]: value for key, value in results[0].attrs.items() if key.startswith("mtgv_")}
+            text = json.dumps(
+                self._sidecar | {"Denoising": {"Name": "mtgv", **done}}, indent=2, default=float
+            )
+            output.path.with_name(name).write_text(text + "\n")
 
     def write_byproducts(self, results: Sequence[xr.DataArray], paths: Sequence[Path]) -> None:
         if not paths:
@@ -86,12 +105,18 @@ class NiftiDocument(Document):
         tensors = Spd(split_name(self.fields[0].manifold)[1]).matrices(results[0].values)
         tensors = np.where(np.isfinite(tensors).all(axis=(-2, -1), keepdims=True), tensors, 0)
         present = tensors.any(axis=(-2, -1))
-        main = np.zeros(tensors.shape[:-1])
-        main[present] = np.linalg.eigh(tensors[present])[1][..., -1]
-        for values, path in zip(
-            (dti.fractional_anisotropy(tensors), dti.mean_diffusivity(tensors), main), paths
-        ):
-            self._save(values.astype(np.float32), derived_header(self._header, values.shape), path)
+        sizes, main = np.zeros((2, *tensors.shape[:-1]))
+        sizes[present], frames = np.linalg.eigh(tensors[present])
+        main[present] = frames[..., -1]
+        maps = [
+            dti.fractional_anisotropy(tensors),
+            sizes.mean(-1),
+            main,
+            sizes[..., 2],
+            sizes[..., :2].mean(-1),
+        ]
+        for values, path in zip([*maps, getattr(self.fields[0], "noise", None)], paths):
+            self._save(np.asarray(values, np.float32), derived_header(self._header, np.shape(values)), path)
         self.notes.append(f"the maps are {', '.join(map(str, self.byproducts))}; V1 is in the tensors' frame")
 
     def _save(self, values: np.ndarray, header: Any, path: Path) -> None:
@@ -167,7 +192,7 @@ def _map_paths(prefix: str | os.PathLike[str], field: Field) -> list[Path]:
     start = os.path.expanduser(prefix).removesuffix(".gz").removesuffix(".nii")
     joint = "_" if start.rpartition(os.sep)[2].strip(".") and not start.endswith(("_", "-", "/")) else ""
     start += os.sep if os.path.basename(start) in (".", "..") else ""
-    return [Path(f"{start}{joint}{name}.nii.gz") for name in _MAPS]
+    return [Path(f"{start}{joint}{name}.nii.gz") for name in _MAPS[: 5 + isinstance(field, ScanField)]]
 
 
 def _read_values(image: Any, path: Path) -> np.ndarray:

@@ -12,6 +12,7 @@ from .... import dti
 from ....manifolds import Spd
 from ..document import Field, Request
 from ..points import split_name
+from .bids import inherited, stem
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -20,6 +21,7 @@ class ScanField(Field):
 
     scan: dti.Scan
     turn: np.ndarray  # from the frame of the gradient directions to that of the data
+    noise: np.ndarray | None = None  # of the signals, once they are denoised
 
     def components(self, tensors: np.ndarray) -> np.ndarray:
         """Matrices in the frame of the gradient directions, in the frame and layout of the data."""
@@ -55,24 +57,22 @@ def derived_header(header: Any, shape: tuple[int, ...], *intent: Any) -> Any:
     return derived
 
 
-def stem(path: Path) -> str:
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-
-
-def gradient_files(path: Path, values: np.ndarray, request: Request) -> tuple[Path, Path] | None:
+def gradient_files(
+    path: Path, values: np.ndarray, manifold: str | None, request: Request
+) -> tuple[Path, Path] | None:
     """The bval and bvec files, if `values` are diffusion-weighted images to be fitted."""
     given = [request.options.get(kind) for kind in ("bval", "bvec")]
-    wants_tensors = split_name(request.manifold)[0] in (None, "spd")
+    wants_tensors = split_name(manifold)[0] in (None, "spd")
     if any(given) and not wants_tensors:
-        raise ValueError(f"--bval and --bvec lead to tensors, so the manifold is spd, not {request.manifold}")
+        raise ValueError(f"--bval and --bvec lead to tensors, so the manifold is spd, not {manifold}")
     if not any(given) and not (wants_tensors and values.ndim == 4 and values.shape[3] > 6):
         return None
     found = []
     for kind, name in zip(("bval", "bvec"), given):
         if name and not Path(name).is_file():
             raise FileNotFoundError(f"the file of --{kind}, {name}, does not exist")
-        usual = (f"{stem(path)}.{kind}", f"{stem(path)}.{kind}s", f"{kind}s")
-        places = [Path(name)] if name else [path.with_name(sibling) for sibling in usual]
+        usual = [*inherited(path, kind), *map(path.with_name, (f"{stem(path)}.{kind}s", f"{kind}s"))]
+        places = [Path(name)] if name else usual
         found += [place for place in places if place.is_file()][:1]
     if len(found) == 1:
         raise ValueError(f"{found[0]} is one half of the gradient table: give both --bval and --bvec")
