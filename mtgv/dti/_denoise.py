@@ -116,7 +116,7 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
     stacked = stack(inside, options.coupled)
     box = bounding_box(stacked)
     region = Region(stacked[box], options.spacing)
-    size = _peak_bytes(region.inside.size, len(scan.bvals))
+    size = region.inside.size * (2200 + 24 * len(scan.bvals))  # bytes at the peak
     require_memory(size, "this scan", "give a tighter mask, or denoise it in slabs")
     signals = np.moveaxis(stack(np.moveaxis(scan.signals, -1, 0), options.coupled, 1), 0, -1)[box]
     factors = stack(factors * (inside & measured), options.coupled)[box]
@@ -126,17 +126,11 @@ def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None,
     factors = np.where(factors > 0, factors / np.median(factors[factors > 0]), 1)
     noise, in_air = stack(noise, options.coupled)[box] / unit, scan.noise_in_air() / unit
 
-    result = estimate(signals, scan.bvals, scan.bvecs, factors, noise, in_air, region, options)
+    result = estimate(replace(scan, signals=signals), factors, noise, in_air, region, options)
     found = np.zeros((10, *stacked.shape), tensors.dtype)
     found[:, *box][:, region.inside] = np.vstack([result.tensors.reshape(-1, 9).T, result.noise * unit])
     found = unstack(found, options.coupled, grid)
     tensors[...] = np.moveaxis(found[:9], 0, -1).reshape(tensors.shape)
-    result = replace(result, tensors=tensors, noise=found[9].copy())
     warn_of_max_iter(result.stop, options)
-    filled = int(np.count_nonzero(inside & ~measured))
-    return replace(result, findings=findings + result.findings, inpainted=filled)
-
-
-def _peak_bytes(voxels: int, images: int, *, per_voxel: int = 2200, per_signal: int = 24) -> int:
-    """The memory that `estimate` needs."""
-    return voxels * (per_voxel + per_signal * images)
+    findings, filled = findings + result.findings, int(np.count_nonzero(inside & ~measured))
+    return replace(result, tensors=tensors, noise=found[9].copy(), findings=findings, inpainted=filled)

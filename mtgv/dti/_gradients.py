@@ -69,7 +69,7 @@ def checked_gradients(
     length = np.linalg.norm(g, axis=1)
     is_unit = np.abs(length - 1) <= length_tolerance
     usable = np.isfinite(length) & (length > 0)
-    wrong = usable & ~is_unit & is_weighted(b)
+    wrong = usable & ~is_unit & (b > _UNWEIGHTED * b.max(initial=0))
     if wrong.any():
         k = np.argmax(wrong)
         raise ValueError(
@@ -83,10 +83,6 @@ def checked_gradients(
 def quadratic_terms(bvals: np.ndarray, bvecs: np.ndarray) -> np.ndarray:
     """The factors (n, 6) of a tensor's upper triangle in b g'Dg."""
     return bvals[:, None] * bvecs[:, ROWS] * bvecs[:, COLUMNS] * np.where(ROWS == COLUMNS, 1, 2)
-
-
-def is_weighted(bvals: np.ndarray) -> np.ndarray:
-    return bvals > _UNWEIGHTED * bvals.max(initial=0)
 
 
 def design_matrix(bvals: np.ndarray, bvecs: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ edges. Both are independent from image to image, so that the residuals of the fi
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -20,7 +20,7 @@ from ._coordinates import ANISOTROPY, NARROW, WIDE, Region, apply, flattenings, 
 from ._voxels import Voxels
 
 # The share of the anatomy's fine and middle detail that flattens tensors; of white noise it is 0.4.
-# Fitted by `tests/benchmarks/diffusion.py constants`.
+# They are on the high side, which lowers the noise where it is weak beside the anatomy.
 FINE_FLATTENING, MIDDLE_FLATTENING = 0.18, 0.22
 _LEAST_VARIANCE = float(np.finfo(np.float32).eps) ** 2  # that of rounding, for signals near 1
 
@@ -36,36 +36,32 @@ class Noise:
     sample: np.ndarray
     thermal_share: float = 1.0
 
-    def at_most(self, variance: float, where: np.ndarray) -> Noise:
-        factor = min(1, variance / float(np.median(self.variance[where])))
-        return replace(self, variance=np.maximum(self.variance * factor, _LEAST_VARIANCE))
 
-    def overridden(self, given: np.ndarray) -> Noise:
-        """With these standard deviations wherever they are not NaN."""
-        variance = np.where(np.isnan(given), self.variance, np.maximum(given**2, _LEAST_VARIANCE))
-        return replace(self, variance=variance)
+def levels(noise: Noise, given: np.ndarray, core: np.ndarray, freedom: float) -> np.ndarray:
+    """Three variances: as measured, to smooth the anisotropy by, and the receiver's. A `given` noise holds.
+
+    Motion and misfit raise the variance in places. They make no Rician floor, so the receiver's goes by the
+    quieter voxels. And the fewer residuals a voxel has, the likelier it is that a high one is anatomy.
+    """
+    own, quiet = noise.variance, float(np.quantile(noise.variance[core], 0.25))
+    believed = np.minimum(own, quiet * (1 + freedom**0.5 / 2)) if freedom > 0.5 else own
+    found = own, believed, noise.thermal_share * np.minimum(own, quiet)
+    return np.maximum(np.where(np.isnan(given), found, given**2), _LEAST_VARIANCE)
 
 
-def ceiling(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_doubt: float = 0.15) -> float:
-    """The most that the typical variance can be. Anatomy can only add to each of these measures."""
-    core, bounds = region.core(), []
+def upper_bound(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_doubt: float = 0.15) -> float:
+    """The most that the typical variance can be, by three measures to which anatomy can only add."""
+    core, count = region.core(), unweighted.shape[-1]
     # Noise makes a voxel's own tensor oval across its main axis, however much its neighbours differ.
-    own, spread = voxels.coordinates[core[region.inside], ANISOTROPY], voxels.covariance[core[region.inside]]
-    chosen = squared(own) >= np.median(squared(own))
-    own, spread, across = own[chosen], spread[chosen, :5, :5], flattenings(own[chosen])
+    own, spread = voxels.coordinates[:, ANISOTROPY], voxels.covariance[:, ANISOTROPY, ANISOTROPY]
+    across = flattenings(own)
     ovals = squared(apply(across, own)) / np.einsum("...ij,...ij", across @ spread, across)
-    bounds.append(np.median(ovals) / np.log(2))
-    if (count := unweighted.shape[-1]) > 1 and (repeated := core & (unweighted > 0).all(axis=-1)).any():
-        bounds.append(
-            np.median(unweighted[repeated].var(axis=-1)) * count / scipy.special.chdtri(count - 1, 0.5)
-        )
-    box = region.window(core)
-    image = unweighted[box][..., 0]
-    model = Model("tgv", len(region.axes), 1)
-    weights = (image > 0).astype(np.float32)
-    problem = Problem(
-        FlatGeometry(1), model, image[None].copy(), weights, image > 0, 1, 1, region.spacing, 1, 1, 1
-    )
+    bounds = [np.median(ovals[squared(own) >= np.median(squared(own))]) / np.log(2)]
+    if count > 1 and len(repeats := unweighted[core & (unweighted > 0).all(axis=-1)]):
+        bounds.append(np.median(repeats.var(axis=-1)) * count / scipy.special.chdtri(count - 1, 0.5))
+    image, model = unweighted[region.window(core)][None, ..., 0], Model("tgv", len(region.axes), 1)
+    known = image[0] > 0
+    problem = Problem(FlatGeometry(1), model, image, known.astype("f4"), known, 1, 1, region.spacing, 1, 1, 1)
     with thread_map(1) as run:
         found = NoiseModel.fit(problem, None, run)
     if found and found[0].doubt < most_doubt:  # the image's spectrum has a clear floor
@@ -73,14 +69,9 @@ def ceiling(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_doub
     return float(min(bounds))
 
 
-def from_residuals(
-    residuals: np.ndarray, freedom: np.ndarray, region: Region, *, per_level: int = 200
-) -> Noise:
-    """For scans with more directions than a tensor needs.
-
-    Each local variance averages `per_level` residuals; 200 give it a standard error of 10%.
-    """
-    count = per_level / max(float(np.mean(freedom[region.inside])), 1.0)
+def from_residuals(residuals: np.ndarray, freedom: np.ndarray, region: Region) -> Noise:
+    """For scans with more than six directions. A local variance averages 200 residuals, for 10% of error."""
+    count = 200 / max(float(np.mean(freedom[region.inside])), 1.0)
     # A Gaussian mean of width w is as precise as a plain one over (2 sqrt(pi) w)^ndim samples.
     width = (count * np.prod(region.spacing)) ** (1 / len(region.axes)) / (2 * np.sqrt(np.pi))
     variance = _local_ratio(squared(residuals), freedom, region, width)
@@ -111,9 +102,8 @@ def from_flattening(
     level_width : the standard deviation of the Gaussian mean that gives the local variance, in voxels.
     most_blurred : a cap on the variance, over that of the white noise. More comes from a sharp border.
     """
-    precision = region.inside / np.maximum(
-        region.mean(np.einsum("...ii", covariance), NARROW), _LEAST_VARIANCE
-    )
+    total = region.mean(np.einsum("...ii", covariance), NARROW)
+    precision = region.inside / np.maximum(total, _LEAST_VARIANCE)
     detail = apply(flattenings, anisotropy - region.mean(anisotropy, NARROW))
     expected = np.einsum("...ij,...ij", flattenings @ covariance, flattenings)
     pattern = _local_ratio(precision * squared(detail), precision * expected, region, level_width)
@@ -135,37 +125,24 @@ def from_flattening(
         """The flattening beyond the anatomy's share, along each axis and between NARROW and WIDE."""
         details = [(bends(field, (axis,)), FINE_FLATTENING) for axis in part.axes]
         details.append((part.mean(field, NARROW) - part.mean(field, WIDE), MIDDLE_FLATTENING))
-        return np.array(
-            [np.vdot(weights, squared(apply(across, d)) - share * squared(d)) for d, share in details]
-        )
+        excesses = (squared(apply(across, d)) - share * squared(d) for d, share in details)
+        return np.array([np.vdot(weights, excess) for excess in excesses])
 
     # Anatomy and blurred noise have next to nothing that alternates along all axes at once.
-    finest = [
-        np.median(
-            (squared(apply(across, bends(field, part.axes))) * precision[box] / pattern[box])[part.core()]
-        )
-        for field in (anisotropy[box], simulated(()))
-    ]
-    level = finest[0] / finest[1] if finest[1] else 0.0
-    ndim = len(part.axes)
-    kinds = [
-        (),
-        *(axes for n in range(min(ndim, 2), ndim + 1) for axes in itertools.combinations(part.axes, n)),
-    ]
+    finest = [apply(across, bends(field, part.axes)) for field in (anisotropy[box], simulated(()))]
+    seen, usual = (np.median((squared(x) * precision[box] / pattern[box])[part.core()]) for x in finest)
+    level, ndim = seen / usual if usual else 0.0, len(part.axes)
+    kinds = [axes for n in sorted({0, min(ndim, 2), ndim}) for axes in itertools.combinations(part.axes, n)]
     responses = np.column_stack([flattening(simulated(axes)) for axes in kinds])
     scales = np.abs(responses).mean(axis=1) + _LEAST_VARIANCE
     unexplained = flattening(anisotropy[box]) - level * responses[:, 0]
     variances = scipy.optimize.nnls(responses / scales[:, None], unexplained / scales)[0]
     variances *= min(1, most_blurred * level / (variances.sum() + _LEAST_VARIANCE))
     variances[0] += level + _LEAST_VARIANCE
-    shares = variances / variances.sum()
-    sample = sum(
-        share**0.5 * _blurred(pattern.shape, axes) for share, axes in zip(shares.tolist(), kinds) if share
-    )
-    thermal = 1 - float(shares[-1]) if ndim == 3 else 1.0  # slices do not share the receiver's noise
-    return Noise(
-        np.maximum(pattern * float(variances.sum()), _LEAST_VARIANCE), np.asarray(sample), max(thermal, 0.1)
-    )
+    shares = (variances / variances.sum()).tolist()
+    sample = sum(share**0.5 * _blurred(pattern.shape, axes) for share, axes in zip(shares, kinds) if share)
+    thermal = 1 - shares[-1] if ndim == 3 else 1.0  # slices do not share the receiver's noise
+    return Noise(pattern * float(variances.sum()), np.asarray(sample), max(thermal, 0.1))
 
 
 def _local_ratio(squares: np.ndarray, freedom: np.ndarray, region: Region, width: float) -> np.ndarray:

@@ -13,21 +13,22 @@ from typing import Any
 
 import numpy as np
 
+from .._estimation.differences import squared_bends
 from .._estimation.judge.shares import best_mix
 from .._estimation.minimise.weights import jump_factors, jumps
 from .._estimation.search import lattice_minimum
 from .._grids.boxes import Box
 from .._models import Model
 from .._problem.options import Options
-from .._solvers import SOLVERS, Outcome, Problem, Run
+from .._solvers import SOLVERS, Outcome, Problem, Run, thread_map
 from ..manifolds import FlatGeometry
-from ._coordinates import NARROW, WIDE, Region, apply, squared
+from ._coordinates import NARROW, WIDE, Region, apply
 
 TYPICAL_STRENGTH = 0.2  # r over the root mean square length of the noise; the search for r starts here
 CANDIDATES = ("tgv", "narrow mean", "wide mean", "data")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Part:
     """Coordinates (*grid, n) that share their jumps.
 
@@ -47,28 +48,15 @@ class Part:
     focus: np.ndarray
     region: Region
     options: Options
-    noise_length: float
-    typical_precision: float
+    noise_length: float = 0.0
+    typical_precision: float = 0.0
     _trials: dict[float, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
-    @classmethod
-    def of(
-        cls,
-        values: np.ndarray,
-        covariance: np.ndarray,
-        sample: np.ndarray,
-        focus: np.ndarray,
-        region: Region,
-        options: Options,
-        *,
-        voxels: int = 4000,
-    ) -> Part:
-        """With the medians taken over about so many `voxels`."""
-        typical = covariance[focus > 0][:: 1 + np.count_nonzero(focus) // voxels]
-        variance, precision = (
-            float(np.median(np.einsum("...ii", x))) for x in (typical, np.linalg.inv(typical))
-        )
-        return cls(values, covariance, sample, focus, region, options, variance**0.5, precision)
+    def __post_init__(self) -> None:
+        if not self.noise_length:  # a crop keeps the medians of the whole
+            typical = self.covariance[self.focus > 0][:: 1 + np.count_nonzero(self.focus) // 4000]
+            self.noise_length = float(np.median(np.einsum("...ii", typical))) ** 0.5
+            self.typical_precision = float(np.median(np.einsum("...ii", np.linalg.inv(typical))))
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> Part:
         """With these options, unless the user has given them."""
@@ -98,13 +86,16 @@ class Part:
         precision *= size / self.typical_precision
         weights = np.abs(precision).sum(axis=-1).max(axis=-1)  # no eigenvalue is larger
         triangle = (precision / weights[:, None, None])[:, *np.tril_indices(size)]
-        bends = [np.diff(self.values, 2, axis)[_runs(inside, axis)] for axis in self.region.axes]
-        lengths = np.sqrt(squared(np.concatenate(bends)))
-        roughness = max(float(np.median(lengths)) if lengths.size else 0.0, self.noise_length)
+        planes, geometry, unit = _planes(self.values), FlatGeometry(size), np.ones_like(inside, np.float32)
+        with thread_map(1) as run:
+            squares, exist = squared_bends(geometry, planes, inside, unit, 1, run)
+        roughness = max(
+            float(size * np.median(squares[exist] if exist.any() else 0)) ** 0.5, self.noise_length
+        )
         return Problem(
-            FlatGeometry(size),
+            geometry,
             Model(self.options.model, len(self.region.axes), self.options.p),
-            _planes(self.values),
+            planes,
             self.region.on_grid(weights.astype(np.float32)),
             inside,
             alpha1=1.0,
@@ -191,9 +182,3 @@ class Part:
 
 def _planes(values: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, -1, 0).astype(np.float32, order="C")
-
-
-def _runs(inside: np.ndarray, axis: int) -> np.ndarray:
-    """Where three voxels in a row are inside."""
-    line = np.moveaxis(inside, axis, 0)
-    return np.moveaxis(line[2:] & line[1:-1] & line[:-2], 0, axis)

@@ -69,12 +69,12 @@ class Voxels:
             parts.append(apply(self._inverse[block, :6], (squares * np.log1p(-share) / 2) @ self._design))
         return self.coordinates + np.concatenate(parts, dtype=np.float32)
 
-    def scatter(self, region: Region, *, reach: float = 1.0) -> np.ndarray:
+    def scatter(self, region: Region) -> np.ndarray:
         """The residuals without what a local gain of each image explains: joined runs, or crossing fibres.
 
         The fewer residuals a voxel has, the more such misfit sways them, and the narrower is "local".
         """
-        width = reach * float(np.median(self.freedom)) ** 0.5
+        width = float(np.median(self.freedom)) ** 0.5
         sizes, residuals = region.on_grid(self._sizes[:, self.weighted]), region.on_grid(self.residuals)
         gains = region.mean(residuals * sizes, width) / np.maximum(region.mean(sizes**2, width), _FAINTEST**4)
         return (residuals - gains * sizes)[region.inside]
@@ -83,9 +83,8 @@ class Voxels:
         own, expected = self._signals[block], np.exp(np.clip(pilot @ self._design[:, :6].T, -12, 3))
         for group in (slice(None), self.weighted, ~self.weighted):
             measured, predicted = own[:, group].sum(axis=1), (expected * (own > 0))[:, group].sum(axis=1)
-            expected[:, group] *= np.divide(measured, predicted, out=np.ones(len(own)), where=measured > 0)[
-                :, None
-            ]
+            gains = np.divide(measured, predicted, out=np.ones(len(own)), where=measured > 0)
+            expected[:, group] *= gains[:, None]
         return np.maximum(expected, _FAINTEST)
 
     def _inverted(self, weights: np.ndarray) -> np.ndarray:

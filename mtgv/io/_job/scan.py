@@ -28,8 +28,7 @@ def task_for(
         return Task(document, field, request, companions, options)
     if "mask" in companions:
         field.data = companions["mask"].blank_outside(document, field)
-    task = ScanTask(document, field, request, companions, options)
-    if task.labelled.parsed.adapt:
+    if (task := ScanTask(document, field, request, companions, options)).labelled.parsed.adapt:
         return task
     field.scan.refuse_noise(task.labelled.options.get("noise"))
     del document.byproducts[5:]  # the map of the noise
@@ -49,9 +48,8 @@ class ScanTask(Task):
         self.before = self.before * values.any(axis=-1, keepdims=True)
         self.before.encoding = self.field.data.encoding
         self.after = self.labelled.result(values, None, None)
-        self.after.attrs |= as_attributes(
-            {k: v for k, v in self.facts().items() if isinstance(v, str | float)}
-        )
+        told = {name: fact for name, fact in self.facts().items() if isinstance(fact, str | float | int)}
+        self.after.attrs |= as_attributes(told)
         return self.after
 
     def facts(self) -> dict[str, Any]:

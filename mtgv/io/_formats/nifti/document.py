@@ -23,7 +23,7 @@ from .layouts import layout_advice, tensor_layout
 from .scans import ScanField, derived_header, gradient_files, read_scan, stored_components
 
 _SPACE = ("x", "y", "z")
-_MAPS = ("FA", "MD", "V1", "AD", "RD", "noise")
+_MAPS = ("FA", "MD", "AD", "RD", "V1", "noise")
 
 
 class NiftiDocument(Document):
@@ -43,17 +43,14 @@ class NiftiDocument(Document):
         # Beyond space, a NIfTI file has an axis of time and one of components, and either may be 1.
         space = (*values.shape, 1, 1)[:3]
         values = values.reshape(*space, *(size for size in values.shape[3:] if size > 1))
-        described = inherited(path, "json")
-        self.sidecars += described
+        self.sidecars += (described := inherited(path, "json"))
         self._sidecar, manifold = metadata(described), request.manifold
-        if values.dtype.kind != "c" and is_phase(path, self._sidecar):
-            if split_name(manifold)[0] == "spd" or {"bval", "bvec", "maps"} & set(request.options):
-                raise ValueError(
-                    f"{path} is phase, and tensors need the magnitude: give that image, or denoise this one "
-                    "without --bval, --bvec, --maps and --manifold"
-                )
-            manifold = manifold or phase_manifold(path, values, self._sidecar.get("Units"))
-        if gradients := gradient_files(path, values, manifold, request):
+        self._is_phase = values.dtype.kind != "c" and is_phase(path, self._sidecar)
+        if self._is_phase and (split_name(manifold)[0] == "spd" or {"bval", "maps"} & set(request.options)):
+            raise ValueError(f"{path} is phase: for tensors give the magnitude, or denoise it with no option")
+        if self._is_phase:
+            manifold = manifold or phase_manifold(values, self._sidecar.get("Units"))
+        if gradients := None if self._is_phase else gradient_files(path, values, request):
             self.sidecars += gradients
             scan = read_scan(values, gradients, request.options.get("max_b"))
             layout = split_name(request.manifold)[1] or "nifti"
@@ -90,14 +87,11 @@ class NiftiDocument(Document):
             self._header.set_data_dtype(np.result_type(stored, np.float32))
             self.notes.append(f"stored as {self._header.get_data_dtype().name}, not as {stored.name}")
         self._save(values.reshape(self._shape), self._header, output.path)
-        # Where IN and OUT differ only in their extension, the sidecar stays IN's.
-        name = f"{stem(output.path)}.json"
+        name = f"{stem(output.path)}.json"  # which stays IN's, if the two differ only in their extension
         if self._sidecar and output.final.with_name(name).resolve() not in map(Path.resolve, self.sidecars):
             done = {key[5:]: value for key, value in results[0].attrs.items() if key.startswith("mtgv_")}
-            text = json.dumps(
-                self._sidecar | {"Denoising": {"Name": "mtgv", **done}}, indent=2, default=float
-            )
-            output.path.with_name(name).write_text(text + "\n")
+            sidecar = self._sidecar | {"Denoising": {"Name": "mtgv", **done}}
+            output.path.with_name(name).write_text(json.dumps(sidecar, indent=2, default=float))
 
     def write_byproducts(self, results: Sequence[xr.DataArray], paths: Sequence[Path]) -> None:
         if not paths:
@@ -108,14 +102,8 @@ class NiftiDocument(Document):
         sizes, main = np.zeros((2, *tensors.shape[:-1]))
         sizes[present], frames = np.linalg.eigh(tensors[present])
         main[present] = frames[..., -1]
-        maps = [
-            dti.fractional_anisotropy(tensors),
-            sizes.mean(-1),
-            main,
-            sizes[..., 2],
-            sizes[..., :2].mean(-1),
-        ]
-        for values, path in zip([*maps, getattr(self.fields[0], "noise", None)], paths):
+        scalars = dti.fractional_anisotropy(tensors), sizes.mean(-1), sizes[..., 2], sizes[..., :2].mean(-1)
+        for values, path in zip([*scalars, main, getattr(self.fields[0], "noise", None)], paths):
             self._save(np.asarray(values, np.float32), derived_header(self._header, np.shape(values)), path)
         self.notes.append(f"the maps are {', '.join(map(str, self.byproducts))}; V1 is in the tensors' frame")
 
@@ -129,6 +117,10 @@ class NiftiDocument(Document):
         return reoriented(other, field.data.encoding["affine"])
 
     def manifold_advice(self, field: Field) -> str:
+        if self._is_phase:
+            return (
+                "it is phase, so name one turn as --manifold circle:LO..HI, or euclidean if it is unwrapped"
+            )
         count = field.data.shape[-1] if field.data.ndim > 3 else 1
         if count == 6:
             return "six components may be tensors, and " + layout_advice(field.data.values)
@@ -183,8 +175,7 @@ class NiftiDocument(Document):
 
 
 def _map_paths(prefix: str | os.PathLike[str], field: Field) -> list[Path]:
-    is_one_volume = field.data.shape[3:] in ((6,), (3, 3))
-    if split_name(field.manifold)[0] != "spd" or not is_one_volume:
+    if split_name(field.manifold)[0] != "spd" or field.data.shape[3:] not in ((6,), (3, 3)):
         raise ValueError(
             "--maps needs a diffusion scan or one volume of 3x3 tensors, named with --manifold if the file "
             "does not tell their order"

@@ -57,14 +57,12 @@ def derived_header(header: Any, shape: tuple[int, ...], *intent: Any) -> Any:
     return derived
 
 
-def gradient_files(
-    path: Path, values: np.ndarray, manifold: str | None, request: Request
-) -> tuple[Path, Path] | None:
+def gradient_files(path: Path, values: np.ndarray, request: Request) -> tuple[Path, Path] | None:
     """The bval and bvec files, if `values` are diffusion-weighted images to be fitted."""
     given = [request.options.get(kind) for kind in ("bval", "bvec")]
-    wants_tensors = split_name(manifold)[0] in (None, "spd")
+    wants_tensors = split_name(request.manifold)[0] in (None, "spd")
     if any(given) and not wants_tensors:
-        raise ValueError(f"--bval and --bvec lead to tensors, so the manifold is spd, not {manifold}")
+        raise ValueError(f"--bval and --bvec lead to tensors, so the manifold is spd, not {request.manifold}")
     if not any(given) and not (wants_tensors and values.ndim == 4 and values.shape[3] > 6):
         return None
     found = []
@@ -72,8 +70,7 @@ def gradient_files(
         if name and not Path(name).is_file():
             raise FileNotFoundError(f"the file of --{kind}, {name}, does not exist")
         usual = [*inherited(path, kind), *map(path.with_name, (f"{stem(path)}.{kind}s", f"{kind}s"))]
-        places = [Path(name)] if name else usual
-        found += [place for place in places if place.is_file()][:1]
+        found += [place for place in ([Path(name)] if name else usual) if place.is_file()][:1]
     if len(found) == 1:
         raise ValueError(f"{found[0]} is one half of the gradient table: give both --bval and --bvec")
     return (found[0], found[1]) if found else None
