@@ -51,7 +51,9 @@ def estimate(
         voxels = Voxels(signals[inside], scan.bvals, scan.bvecs)
         voxels.fit_logarithms(region.mean(signals, NARROW, signals > 0)[inside])
         is_rough = np.isnan(given[inside]).any() and np.median(voxels.freedom) < 0.5
-        most = min(air**2, upper_bound(signals[..., ~voxels.weighted], voxels, region)) if is_rough else None
+        most = None
+        if is_rough:  # the bounds are estimates too, and get a margin
+            most = 1.2 * min(air**2, upper_bound(signals[..., ~voxels.weighted], voxels, region))
         # r and s say the same as the alphas, and each part has an r of its own.
         setting = weights, given, most, region, replace(options, alphas=None)
         first = _parts(voxels, *setting)[0]

@@ -153,7 +153,8 @@ class Part:
         Real white matter has gradual texture, which a linear filter keeps better than TGV does; and what
         flattens tensors can be smoothed more than the rest.
         """
-        means = (self.region.mean(*pair, self.reliability) for pair in ((values, NARROW), (result, WIDE)))
+        weights = np.minimum(self.reliability, 0.2)  # even, but for voxels that are far noisier than most
+        means = self.region.mean(values, NARROW, weights), self.region.mean(result, WIDE, weights)
         whole = [candidate - values for candidate in (result, *means, values)]
         flat = [apply(across.mT, apply(across, move)) for move in whole]
         return [flat, [move - part for move, part in zip(whole, flat)]]

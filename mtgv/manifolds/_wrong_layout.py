@@ -18,7 +18,8 @@ def wrong_layout(manifold: Manifold, data: Any) -> str | None:
     (*grid, size), points = data.shape, np.zeros((0, data.shape[-1]))
     if isinstance(data, np.ndarray):
         chosen = np.unravel_index(np.arange(0, math.prod(grid), math.prod(grid) // 4096 | 1), grid)
-        points = np.ma.filled(data[chosen].astype(np.float64), np.nan)
+        with np.errstate(invalid="ignore"):  # R stores missing values as signalling NaNs
+            points = np.ma.filled(data[chosen].astype(np.float64), np.nan)
         points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
     lengths, layout = np.hypot.reduce(points, axis=1), manifold.layout
     if size > 4 and {2, 3} & set(grid) and not (lengths.size and np.median(abs(lengths - 1)) < 0.1):

@@ -1,9 +1,8 @@
-"""The figures of docs/tensors.md, and the fit of the constants of `mtgv.dti.denoise`.
+"""The figures of docs/tensors.md and docs/mri-phase.md, and a check of the constants of `mtgv.dti.denoise`.
 
-    python -m tests.benchmarks.diffusion {phantom,real,tensors,speed,constants}
+    python -m tests.benchmarks.diffusion {phantom,clean,thin,phase,real,tensors,speed,constants}
 
-All but `phantom` read real scans from the folder that MTGV_DATA names. `constants` uses none of the scans
-that the others score.
+All but `phantom`, `thin` and `phase` read real scans from the folder that MTGV_DATA names.
 """
 
 import argparse
@@ -25,6 +24,7 @@ from dipy.denoise.localpca import mppca
 import mtgv
 from mtgv import dti
 from mtgv.dti import _estimate, _noise
+from tests.support import scans as generated
 from tests.support.scans import Simulated, Split, gaussian, head
 
 
@@ -65,30 +65,94 @@ def phantom():
         show(title, rows | {"dti.denoise": case.score(own(case))})
 
 
-def real_cases(seeds):
+def real_scan(name):
     file = np.load(data("split_half.npz"))
+    dwi, *rest = (file[f"{name}_{key}"] for key in ("dwi", "b", "g", "mask", "h"))
+    if name == "siemens":  # two runs, whose gains differ
+        gains = np.repeat([run[rest[2]].mean() for run in np.split(dwi, 2, -1)], dwi.shape[-1] // 2)
+        dwi = dwi * gains[0] / gains
+    return dwi, *rest
 
-    def scan(name):
-        return [file[f"{name}_{key}"] for key in ("dwi", "b", "g", "mask", "h")]
 
-    dwi, *rest = scan("siemens")
-    halves = np.split(np.arange(dwi.shape[-1]), 2)
-    gains = np.repeat([dwi[rest[2]][:, half].mean() for half in halves], len(halves[0]))
-    for seed in seeds:
-        yield "Siemens, 20 directions", Split(dwi * gains[0] / gains, *rest, *halves[:: (-1) ** seed])
-        for name, count in [("philips32", 16), ("philips32", 6), ("philips12", 6)]:
-            yield f"{name}, {count} directions", Split.drawn(*scan(name), count, seed)
+def real_cases():
+    """Equal halves are scored both ways."""
+    runs = np.split(np.arange(42), 2)
+    yield "Siemens, 20 directions", Split(*real_scan("siemens"), *runs[::-1])
+    yield "Siemens, 20 directions, mirrored", Split(*real_scan("siemens"), *runs)
+    for name, count in [("philips32", 16), ("philips32", 6), ("philips12", 6)]:
+        for mirrored in (False, True)[: 1 + (name == f"philips{2 * count}")]:
+            title = f"{name}, {count} directions" + ", mirrored" * mirrored
+            yield title, Split.drawn(*real_scan(name), count, 1, mirrored)
+
+
+def clean_case(directions, seed):
+    """Some directions of one Siemens run at b = 2000, against the same ones of the other run."""
+    dwi, bvals, bvecs, *grid = real_scan("siemens")
+    rng, outer = np.random.default_rng(seed), (bvecs[:, :, None] * bvecs[:, None, :]).reshape(-1, 9)
+    draws = [np.sort(1 + rng.permutation(20)[:directions]) for _ in range(300)]
+    used = np.r_[0, max(draws, key=lambda draw: round(np.linalg.svd(outer[draw])[1][5], 9))]
+    return Split(dwi, bvals, bvecs, *grid, *(used, used + 21)[:: (-1) ** seed])
+
+
+def against_peers(title, case):
+    rows = {"tuned Gaussian": max(gaussians(case), key=lambda scores: scores["dB"])}
+    show(title, rows | {"MP-PCA": case.score(by_mppca(case)), "dti.denoise": case.score(own(case))})
 
 
 def real():
-    for title, case in real_cases((1,)):
-        rows = {"tuned Gaussian": max(gaussians(case), key=lambda scores: scores["dB"])}
-        show(title, rows | {"MP-PCA": case.score(by_mppca(case)), "dti.denoise": case.score(own(case))})
+    for title, case in real_cases():
+        against_peers(title, case)
+
+
+def clean():
+    """The gain over the plain fit where there is little to gain."""
+    for count in (6, 7, 8, 9):
+        cases = {f"Siemens {seed}": clean_case(count, seed) for seed in (10, 11)}
+        cases |= {f"fibres {snr}": Simulated(*generated.fine_fibres(), count, snr) for snr in (10, 30, 100)}
+        show(f"{count} directions", {"dB": {key: case.score(own(case))["dB"] for key, case in cases.items()}})
+
+
+def thin():
+    """The share of their contrast that lesions and tracts 1 to 3 voxels wide keep."""
+    truth, plain, places = generated.thin_features()
+    for count, snr in [(6, 15), (6, 40), (30, 15)]:
+        case, rows = Simulated(truth, 1, count, snr), {}
+        for name, result in [
+            ("Gaussian 0.6", gaussian(case, 0.6)),
+            ("MP-PCA", by_mppca(case)),
+            ("dti.denoise", own(case)),
+        ]:
+            rows[name] = {
+                key: generated.contrast_kept(result, truth, plain, at) for key, at in places.items()
+            }
+        show(f"{count} directions, SNR {snr}", rows)
+
+
+def phase():
+    """The gain on veins, also under a magnitude that falls to a fifth, and the contrast of microbleeds."""
+    truth, (bleeds, ramp) = generated.veins(), generated.microbleeds()
+    shading = np.linspace(0.2, 1, truth.shape[1])[:, None]
+    for snr in (15, 40, 100, 300):
+        even, shaded = (generated.noisy_phase(truth, snr, magnitude) for magnitude in (1, shading))
+        scores = {}
+        for name, image, weights in [
+            ("veins", even, None),
+            ("shaded", shaded, None),
+            ("weighted", shaded, abs(shaded)),
+        ]:
+            result = mtgv.denoise(np.angle(image), "circle", weights=weights)
+            scores[name] = generated.phase_gain(result, np.angle(image), truth)
+        result = mtgv.denoise(np.angle(generated.noisy_phase(bleeds + ramp, snr)), "circle")
+        found = np.angle(np.exp(1j * (result - ramp)))
+        show(
+            f"SNR {snr}",
+            {"": scores | {"bleeds": generated.contrast_kept(found, bleeds, 0, abs(bleeds) > 0.2)}},
+        )
 
 
 def tensors():
     """For users who have the fitted tensors alone."""
-    for title, case in real_cases((1,)):
+    for title, case in real_cases():
         show(title, {f"spd, adapt={adapt}": case.score(on_spd(case, adapt=adapt)) for adapt in (False, True)})
 
 
@@ -145,11 +209,7 @@ def constants():
         return "{:.3f} dB (real {:.3f}, generated {:.3f})".format(np.mean(means), *means)
 
     print(f"{'as they are':26}", gains(), flush=True)
-    steps = [
-        (_estimate, "BALANCE", 0.1),
-        (_estimate, "STRENGTH_FACTOR", 0.2),
-        (_estimate, "LINEAR_SHARE", 0.15),
-    ]
+    steps = [(_estimate, "BALANCE", 0.1)]
     steps += [(_noise, "FINE_FLATTENING", 0.04), (_noise, "MIDDLE_FLATTENING", 0.04)]
     for (module, name, step), sign in itertools.product(steps, (-1, 1)):
         with mock.patch.object(module, name, value := getattr(module, name) + sign * step):
@@ -158,7 +218,7 @@ def constants():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mtgv.BadMeasurementWarning)
-    parts = {part.__name__: part for part in (phantom, real, tensors, speed, constants)}
+    parts = {part.__name__: part for part in (phantom, clean, thin, phase, real, tensors, speed, constants)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

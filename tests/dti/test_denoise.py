@@ -40,10 +40,12 @@ def test_all_errors_on_a_phantom_are_below_those_of_the_peers(directions, snr, b
 
 
 def test_real_scans_come_nearer_to_their_held_out_images(data_dir):
-    """The bounds are the gains of the Gaussian filter that is tuned on this split."""
-    for (title, case), least in zip(real_cases([1]), (0.07, 1.6, 3.5, 5.6)):
+    """The gain is at most 0.3 dB behind that of the Gaussian filter that is tuned on each split."""
+    for title, case in real_cases():
         score = case.score(denoise(case, mask=case.mask, spacing=case.spacing))
-        assert score["dB"] > least and abs(score["MD %"]) < 1 and score["rim"] < 1.05, (title, score)
+        peer = max(case.score(gaussian(case, width))["dB"] for width in np.arange(0.3, 1, 0.1))
+        assert score["dB"] > max(peer - 0.3, 0), (title, score, peer)
+        assert abs(score["MD %"]) < 1 and score["rim"] < 1.05, (title, score)
 
 
 def test_the_covariance_and_the_floor_are_those_of_a_simulation():
@@ -180,8 +182,8 @@ def test_the_choice_of_shells(shells, max_b, kept):
         (np.where(np.arange(13) == 3, np.inf, SLICE.dwi), {}, "infinity"),
         (SLICE.dwi, {"mask": np.ones(3)}, "mask has shape"),
         (SLICE.dwi, {"nodata": 0}, "does not apply"),
-        (SLICE.dwi, {"noise": 0.05}, "read from its own residuals"),
-        (SLICE.dwi, {"noise": 0.05, "adapt": False}, "read from its own residuals"),
+        (SLICE.dwi, {"noise": -np.ones((24, 20))}, "not negative"),
+        (SLICE.dwi, {"noise": 0.05, "adapt": False}, "that of its signals"),
         (SLICE.dwi, {"strength": -1}, "strength"),
     ],
 )

@@ -60,6 +60,66 @@ def head(shape=(48, 48, 16), seed=0):
     return 1e-3 * coarse(tensors) * inside[..., None, None], coarse(s0) * inside
 
 
+def fine_fibres(shape=(24, 24, 8), seed=0):
+    """Tensors whose direction and section change within a voxel or two, and an even unweighted signal."""
+    fields = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(*shape, 4)), 1, axes=(0, 1, 2))
+    frames = Rotation.from_quat(fields.reshape(-1, 4)).as_matrix().reshape(*shape, 3, 3)
+    return 1e-3 * (frames * [1.3, 0.6, 0.45]) @ frames.mT, np.ones(shape)
+
+
+def thin_features(shape=(30, 30, 12)):
+    """Tensors of gently fanning white matter with lesions and tracts, those without, and where each lies."""
+    x, y, z = np.indices(shape)
+    axis = np.stack([np.cos(y / 25), np.sin(y / 25), 0 * z], -1)
+    plain = 1e-3 * (0.5 * np.eye(3) + 0.8 * axis[..., :, None] * axis[..., None, :])
+    tensors, places = plain.copy(), {}
+    for width, at in ((1, 4), (2, 13), (3, 22)):
+        across = (at <= x) & (x < at + width)
+        lesions = across & ((y - 3) % 7 < width) & (y < 14) & ((z - 2) % 6 < width)
+        tract = across & (y >= 21) & (y < 21 + width)
+        tensors[lesions], tensors[tract] = 1.1e-3 * np.eye(3), 1e-3 * np.diag([0.5, 0.5, 1.3])
+        places |= {f"lesion {width}": lesions, f"tract {width}": tract}
+    return tensors, plain, dict(sorted(places.items()))
+
+
+def contrast_kept(result, truth, plain, where):
+    """The share of a feature's difference from the `plain` tissue that a result has."""
+    return np.sum(((result - plain) * (truth - plain))[where]) / np.sum((truth - plain)[where] ** 2)
+
+
+def veins(shape=(32, 32, 32), seed=0):
+    """Phase: the dipole field of veins one voxel wide in textured tissue, on a ramp that wraps."""
+    rng, places = np.random.default_rng(seed), np.moveaxis(np.indices(shape), 0, -1)
+    susceptibility = 0.5 * ndimage.gaussian_filter(rng.normal(size=shape), 1)
+    for _ in range(10):
+        along = Rotation.random(rng=rng).apply([0, 0, 1])
+        susceptibility += 1.5 * (
+            np.linalg.norm(np.cross(places - rng.uniform(0, shape), along), axis=-1) < 0.7
+        )
+    squares = np.square(np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij"))
+    dipole = 1 / 3 - squares[2] / np.maximum(squares.sum(axis=0), 1e-9)
+    return np.fft.ifftn(np.fft.fftn(susceptibility) * dipole).real + 0.25 * places[..., 0]
+
+
+def microbleeds(shape=(32, 32, 32)):
+    """Phase: the fields of eight dipoles a voxel in size, and the ramp on which they lie."""
+    x, y, z = (np.indices(shape) % 16) - 8
+    squares = np.maximum(x**2 + y**2 + z**2, 1)
+    return 0.5 * (3 * z**2 - x**2 - y**2 - z**2) / squares**2.5, 0.25 * np.indices(shape)[0]
+
+
+def noisy_phase(truth, snr, magnitude=1.0):
+    """The complex image."""
+    noise = np.random.default_rng(1).normal(0, 1 / snr, (*truth.shape, 2)) @ [1, 1j]
+    return magnitude * np.exp(1j * truth) + noise
+
+
+def phase_gain(result, measured, truth):
+    """In dB."""
+    before, after = (np.sum(np.angle(np.exp(1j * (phase - truth))) ** 2) for phase in (measured, result))
+    return 10 * np.log10(before / after)
+
+
 def rician(signals, sigma, seed=0, blur=0.0):
     """Magnitudes with complex noise, which a reconstruction may have blurred within each slice."""
     noise = np.random.default_rng(seed).normal(size=(2, *signals.shape))
