@@ -15,6 +15,7 @@ from .._problem.options import Options
 from .._progress import progress_bar
 from .._solvers import Run, Stop
 from ._coordinates import ANISOTROPY, BASIS, DIFFUSIVITY, NARROW, WIDE, Region, flattenings, squared
+from ._lesions import real_share
 from ._noise import from_flattening, from_residuals, levels, upper_bound, white
 from ._scan import Scan
 from ._smoothing import CANDIDATES, TYPICAL_STRENGTH, Part
@@ -61,6 +62,7 @@ def estimate(
         voxels.fit_signals(np.column_stack([pilot[inside], voxels.coordinates[:, DIFFUSIVITY]]))
         del first, pilot
         anisotropy, diffusivity, across, noise = _parts(voxels, *setting)
+        covariance = voxels.covariance * (noise**2 / weights)[inside, None, None]
         del voxels
 
         box = region.window(anisotropy.focus)
@@ -85,6 +87,9 @@ def estimate(
     if options.refine:
         flat, rest = anisotropy.moves(anisotropy.values, results[0], across)
         results[0] = anisotropy.values + sum(map(np.multiply, shares.ravel().tolist(), flat + rest))
+        removed = np.concatenate([anisotropy.values - results[0], diffusivity.values - results[1]], axis=-1)
+        share = real_share(removed, covariance, anisotropy.sample, region) / max(options.strength, 1)
+        results = [np.concatenate(results, axis=-1) + share[..., None] * removed]
     worst = max(outcomes, key=lambda outcome: (outcome.reason is Stop.MAX_ITER, not outcome.converged))
     ratio = float(np.median((signals[..., np.argmin(scan.bvals)] / noise)[diffusivity.focus]))
     size = f"about {ratio:.0f}" if ratio < 1000 else "over 1000"

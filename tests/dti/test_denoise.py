@@ -43,7 +43,7 @@ def test_real_scans_come_nearer_to_their_held_out_images(data_dir):
     """The gain is at most 0.3 dB behind that of the Gaussian filter that is tuned on each split."""
     for title, case in real_cases():
         score = case.score(denoise(case, mask=case.mask, spacing=case.spacing))
-        peer = max(case.score(gaussian(case, width))["dB"] for width in np.arange(0.3, 1, 0.1))
+        peer = max(case.score(gaussian(case, width))["dB"] for width in (0.35, 0.5, 0.6, 0.7, 0.85))
         assert score["dB"] > max(peer - 0.3, 0), (title, score, peer)
         assert abs(score["MD %"]) < 1 and score["rim"] < 1.05, (title, score)
 

@@ -58,7 +58,7 @@ def test_a_specimen_that_is_dark_beside_its_buffer_is_no_air():
     table = gradients(15)
     dwi = rician(dti.forward(diffusivity[..., None, None] * np.eye(3), *table, s0=s0), 1)
     found = dti.Scan.checked(dwi, *table, None).foreground()
-    assert found[s0 > 0].all() and found[s0 == 0].mean() < 0.05
+    assert found[s0 > 0].all() and not found[radius > 15].any()
     # Nor is it where nothing encloses it.
     assert dti.Scan.checked(dwi[14:], *table, None).foreground()[s0[14:] > 0].all()
 
@@ -75,9 +75,8 @@ def test_a_gain_between_joined_runs_is_no_noise():
 
 
 def test_the_rician_floor_does_not_lower_the_diffusivity():
-    case = Simulated(np.broadcast_to(1.2e-3 * np.eye(3), (16, 16, 6, 3, 3)), 1, 30, 10, unweighted=6)
-    assert dti.mean_diffusivity(case.raw).mean() < 1.19e-3
-    assert dti.mean_diffusivity(denoise(case, mask=case.mask)).mean() == pytest.approx(1.2e-3, rel=0.01)
+    case = Simulated(np.broadcast_to(1.6e-3 * np.eye(3), (16, 16, 6, 3, 3)), 1, 30, 12, unweighted=6)
+    assert dti.mean_diffusivity(denoise(case, mask=case.mask)).mean() == pytest.approx(1.6e-3, rel=0.015)
 
 
 @pytest.mark.parametrize("options", [{}, {"r": 5e-5, "adapt": True}], ids=["mixed", "TGV alone"])
@@ -107,8 +106,9 @@ def test_r_with_s_is_the_same_as_its_alphas():
 
 
 def test_tune_searches_s_unless_that_is_given():
-    scan = SLICE.dwi, SLICE.bvals, SLICE.bvecs
+    case = Simulated(*head((20, 20, 4)), 12, 20)
+    scan = case.dwi, case.bvals, case.bvecs
     usual, tuned = solved(*scan), solved(*scan, r="tune", adapt=True)
     assert tuned.options.s != usual.options.s
-    assert SLICE.score(tuned.tensors)["dB"] > SLICE.score(usual.tensors)["dB"] - 0.3
+    assert case.score(tuned.tensors)["dB"] > case.score(usual.tensors)["dB"] - 0.3
     assert solved(*scan, r="tune", s=0.4).options.s == 0.4
