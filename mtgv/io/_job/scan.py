@@ -54,7 +54,7 @@ class ScanTask(Task):
 
     def facts(self) -> dict[str, Any]:
         denoised, options = self._denoised, self._denoised.options
-        facts = {"manifold": self.manifold, "shape": self.before.shape[:-1], "dim": self.coupled}
+        facts: dict[str, Any] = {"manifold": self.manifold, "shape": self.before.shape[:-1], "outliers": 0}
         for name in ("model", "s", "p", "strength", "adapt", "loss", "sharpen", "refine"):
             facts[name] = getattr(options, name)
         for name in ("findings", "iterations", "converged", "stop", "inpainted", "shares"):
@@ -67,4 +67,4 @@ class ScanTask(Task):
             facts["chosen"] = "tuned"
         if max(options.spacing) > UNEVEN_SPACING:
             facts["spacing"] = options.spacing
-        return facts | {"outliers": 0} | sources(self._sources)
+        return facts | {"dim": self.coupled} | sources(self._sources)

@@ -103,8 +103,8 @@ class NiftiDocument(Document):
         sizes[present], frames = np.linalg.eigh(tensors[present])
         main[present] = frames[..., -1]
         scalars = dti.fractional_anisotropy(tensors), sizes.mean(-1), sizes[..., 2], sizes[..., :2].mean(-1)
-        for values, path in zip([*scalars, main, getattr(self.fields[0], "noise", None)], paths):
-            self._save(np.asarray(values, np.float32), derived_header(self._header, np.shape(values)), path)
+        for values, path in zip([*scalars, main, np.asarray(getattr(self.fields[0], "noise", 0))], paths):
+            self._save(values.astype(np.float32), derived_header(self._header, values.shape), path)
         self.notes.append(f"the maps are {', '.join(map(str, self.byproducts))}; V1 is in the tensors' frame")
 
     def _save(self, values: np.ndarray, header: Any, path: Path) -> None:
