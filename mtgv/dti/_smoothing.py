@@ -6,29 +6,29 @@ of the divergence (Ramani, Blu and Unser, IEEE Trans. Image Process. 2008). That
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._estimation.differences import squared_bends
+from .._estimation.judge.shares import best_mix
+from .._estimation.minimise.weights import jump_factors, jumps
 from .._estimation.search import lattice_minimum
 from .._grids.boxes import Box
-from .._grids.neighbours import after
 from .._models import Model
 from .._problem.options import Options
-from .._solvers import SOLVERS, Outcome, Problem, Run
+from .._solvers import SOLVERS, Outcome, Problem, Run, thread_map
 from ..manifolds import FlatGeometry
-from ._coordinates import Region, apply, squared
+from ._coordinates import NARROW, WIDE, Region, apply
 
 TYPICAL_STRENGTH = 0.2  # r over the root mean square length of the noise; the search for r starts here
-
-# From the data and their TGV result to fields that may be added to that result. It is linear.
-Corrections = Callable[[np.ndarray, np.ndarray], list[np.ndarray]]
+CANDIDATES = ("tgv", "narrow mean", "wide mean", "data")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Part:
     """Coordinates (*grid, n) that share their jumps.
 
@@ -48,28 +48,15 @@ class Part:
     focus: np.ndarray
     region: Region
     options: Options
-    noise_length: float
-    typical_precision: float
+    noise_length: float = 0.0
+    typical_precision: float = 0.0
     _trials: dict[float, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
-    @classmethod
-    def of(
-        cls,
-        values: np.ndarray,
-        covariance: np.ndarray,
-        sample: np.ndarray,
-        focus: np.ndarray,
-        region: Region,
-        options: Options,
-        *,
-        voxels: int = 4000,
-    ) -> Part:
-        """With the medians taken over about so many `voxels`."""
-        typical = covariance[focus > 0][:: 1 + np.count_nonzero(focus) // voxels]
-        variance, precision = (
-            float(np.median(np.einsum("...ii", x))) for x in (typical, np.linalg.inv(typical))
-        )
-        return cls(values, covariance, sample, focus, region, options, variance**0.5, precision)
+    def __post_init__(self) -> None:
+        if not self.noise_length:  # a crop keeps the medians of the whole
+            typical = self.covariance[self.focus > 0][:: 1 + np.count_nonzero(self.focus) // 4000]
+            self.noise_length = float(np.median(np.einsum("...ii", typical))) ** 0.5
+            self.typical_precision = float(np.median(np.einsum("...ii", np.linalg.inv(typical))))
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> Part:
         """With these options, unless the user has given them."""
@@ -99,13 +86,16 @@ class Part:
         precision *= size / self.typical_precision
         weights = np.abs(precision).sum(axis=-1).max(axis=-1)  # no eigenvalue is larger
         triangle = (precision / weights[:, None, None])[:, *np.tril_indices(size)]
-        bends = [np.diff(self.values, 2, axis)[_runs(inside, axis)] for axis in self.region.axes]
-        lengths = np.sqrt(squared(np.concatenate(bends)))
-        roughness = max(float(np.median(lengths)) if lengths.size else 0.0, self.noise_length)
+        planes, geometry, unit = _planes(self.values), FlatGeometry(size), np.ones_like(inside, np.float32)
+        with thread_map(1) as run:
+            squares, exist = squared_bends(geometry, planes, inside, unit, 1, run)
+        roughness = max(
+            float(size * np.median(squares[exist] if exist.any() else 0)) ** 0.5, self.noise_length
+        )
         return Problem(
-            FlatGeometry(size),
+            geometry,
             Model(self.options.model, len(self.region.axes), self.options.p),
-            _planes(self.values),
+            planes,
             self.region.on_grid(weights.astype(np.float32)),
             inside,
             alpha1=1.0,
@@ -134,27 +124,14 @@ class Part:
             factors = np.ones((len(problem.model.groups), *problem.inside.shape), np.float32)
             problem = replace(problem, term_factors=factors)  # so that both passes have one kernel
             points = solver(problem, points, rough).points
-            problem = replace(problem, term_factors=self._sharpened(problem, points))
+            # The penalty halves at a jump of twice the noise's length.
+            heights = jumps(problem, points, problem.inside) / (2 * self.noise_length)
+            first = [problem.model.terms[group[0]].order == 1 for group in problem.model.groups]
+            factors = np.ones_like(factors)
+            factors[first] = jump_factors(heights, problem.model.p) if any(first) else 1
+            problem = replace(problem, term_factors=factors)
         outcome = solver(problem, points, run or rough)
         return np.moveaxis(outcome.points[0], 0, -1), outcome
-
-    def _sharpened(self, problem: Problem, points: list[np.ndarray], *, jump: float = 2.0) -> np.ndarray:
-        """Factors that lower the penalty on the jumps which a first pass has found.
-
-        It halves at a jump of `jump` times `noise_length`. On generated heads 2 is a little better than 3.
-        """
-        (u, *ends), model, inside = points, problem.model, problem.inside
-        jumps = [
-            np.sum((after(u, axis) - end) ** 2, axis=0)
-            * after(inside, axis, False)
-            / (jump * self.noise_length) ** 2
-            for axis, end in zip(range(-model.ndim, 0), ends or [u] * model.ndim)
-        ]
-        factors = np.ones((len(model.groups), *inside.shape), np.float32)
-        for factor, group in zip(factors, model.groups):
-            terms = [model.terms[index] for index in group]
-            factor /= 1 + sum(jumps[term.axes[0]] for term in terms if term.order == 1)
-        return factors
 
     def error(self, r: float) -> float:
         """The estimated squared error of the result, over that of the values."""
@@ -170,23 +147,28 @@ class Part:
         )
         return start * 2.0 ** float(step)
 
-    def best_shares(self, r: float, corrections: Corrections) -> np.ndarray:
-        """How much of each correction to add, by least squares (Blu and Luisier, IEEE TIP 2007)."""
-        result, response = self._trial(r)
-        fields, responses = corrections(self.values, result), corrections(self.noise, response)
-        gram = np.array([[self._inner(a, b) for a in fields] for b in fields])
-        gains = [
-            self._inner(change, self.values - result) - self._inner(self.noise, of_noise)
-            for change, of_noise in zip(fields, responses)
-        ]
-        # The ridge keeps corrections that are nearly alike from cancelling each other.
-        return np.linalg.lstsq(gram + 0.01 * np.diag(np.diag(gram)), gains)[0].clip(-1, 1)
+    def moves(self, values: np.ndarray, result: np.ndarray, across: np.ndarray) -> list[list[np.ndarray]]:
+        """From the values to each of the `CANDIDATES`: within the `flattenings` `across`, and all the rest.
 
-    def noise_in_detail(self, width: float) -> float:
-        """The share of noise in what a Gaussian mean takes away."""
-        noise, whole = (x - self.region.mean(x, width, self.reliability) for x in (self.noise, self.values))
-        lost = self._inner(noise, noise)
-        return lost / max(self._inner(whole, whole), lost) if lost else 0.0
+        Real white matter has gradual texture, which a linear filter keeps better than TGV does; and what
+        flattens tensors can be smoothed more than the rest.
+        """
+        weights = np.minimum(self.reliability, 0.2)  # even, but for voxels that are far noisier than most
+        means = self.region.mean(values, NARROW, weights), self.region.mean(result, WIDE, weights)
+        whole = [candidate - values for candidate in (result, *means, values)]
+        flat = [apply(across.mT, apply(across, move)) for move in whole]
+        return [flat, [move - part for move, part in zip(whole, flat)]]
+
+    def best_shares(self, r: float, across: np.ndarray) -> np.ndarray:
+        """(2, candidate): the shares of the `moves` for which the estimated error is least."""
+        (result, response), shares = self._trial(r), []
+        for moves, responses in zip(
+            self.moves(self.values, result, across), self.moves(self.noise, response, across)
+        ):
+            gram = np.array([[self._inner(a, b) for a in moves] for b in moves])
+            follows = np.array([self._inner(self.noise, change) for change in responses])
+            shares.append(best_mix(gram / (gram.max() or 1), follows / (gram.max() or 1)))
+        return np.array(shares)
 
     def _trial(self, r: float, *, probe: float = 0.2) -> tuple[np.ndarray, np.ndarray]:
         """A rough result, and its derivative along the simulated noise, from adding `probe` times that."""
@@ -201,9 +183,3 @@ class Part:
 
 def _planes(values: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, -1, 0).astype(np.float32, order="C")
-
-
-def _runs(inside: np.ndarray, axis: int) -> np.ndarray:
-    """Where three voxels in a row are inside."""
-    line = np.moveaxis(inside, axis, 0)
-    return np.moveaxis(line[2:] & line[1:-1] & line[:-2], 0, axis)

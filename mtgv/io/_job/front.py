@@ -188,7 +188,7 @@ def denoise_file(
     unwrap_input : bool, default False
         Let that be the phase of `source` plus whole cycles.
     maps : path, optional
-        For tensors in NIfTI, the prefix of maps of FA, MD and the main direction.
+        For tensors in NIfTI, the prefix of maps of FA, MD, AD, RD, the main direction and a scan's noise.
     chunks : int, optional
         Stream the data in tiles of this side. Large arrays are streamed anyway.
     scheduler : str, optional
