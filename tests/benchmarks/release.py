@@ -1,4 +1,4 @@
-"""Whole jobs, as a share of the time that the first release takes for the same call.
+"""Whole jobs, as a share of the time that version 0.2 takes for the same call.
 
     python -m tests.benchmarks.release [--repeats N] [part of a job's name ...]
 
@@ -23,7 +23,7 @@ from scipy.spatial.transform import Rotation
 from mtgv import datasets
 from mtgv.noise import tangent_gaussian
 
-RELEASE = "682fde6"
+RELEASE = "e2cb47e"
 ROOT = Path(__file__).parents[2]
 WORKER = """
 import json, sys, time, warnings
@@ -94,22 +94,23 @@ def tensors():
 # The arrays, the manifold, the options, and the largest share that is wanted.
 JOBS = {
     "a megapixel of phase, r given": (phase, "circle", {"r": 0.25}, 1.1),
-    "a megapixel of phase, no options": (phase, "circle", {}, 2.5),
-    "a megapixel of complex speckle, no options": (speckle, "circle", {}, 5),
-    "smooth weights over four decades, r given": (lambda: weighted(25), "circle", {"r": 0.03}, 0.5),
-    "random weights over four decades, r given": (lambda: weighted(0), "circle", {"r": 0.1}, 0.5),
-    "a phase signal of 300 000 samples, r given": (phase_signal, "circle", {"r": 0.8}, 0.4),
-    "40 000 quaternions, r given": (lambda: quaternions(40_000), "rotation:xyzw", {"r": 0.15}, 0.35),
-    "160 x 160 tensors, r given": (tensors, "spd", {"r": 0.15}, 0.55),
+    "a megapixel of phase, no options": (phase, "circle", {}, 1.25),
+    "a megapixel of complex speckle, no options": (speckle, "circle", {}, 1.25),
+    "smooth weights over four decades, r given": (lambda: weighted(25), "circle", {"r": 0.03}, 1.1),
+    "random weights over four decades, r given": (lambda: weighted(0), "circle", {"r": 0.1}, 1.1),
+    "a phase signal of 300 000 samples, r given": (phase_signal, "circle", {"r": 0.8}, 1.1),
+    "40 000 quaternions, r given": (lambda: quaternions(40_000), "rotation:xyzw", {"r": 0.15}, 1.1),
+    "160 x 160 tensors, r given": (tensors, "spd", {"r": 0.15}, 0.4),
+    "160 x 160 tensors, no options": (tensors, "spd", {}, 0.6),
     "a CSV file of a million quaternions, no options": (
         lambda: quaternions(10**6),
         "rotation:xyzw",
         {},
-        0.25,
+        1.25,
     ),
-    "the first call on the circle": (lambda: phase(64), "circle", {}, 1),
-    "a large r": (lambda: phase(256), "circle", {"r": 2}, 1),
-    "a small s": (lambda: phase(256), "circle", {"r": 0.25, "s": 0.05}, 1),
+    "the first call on the circle": (lambda: phase(64), "circle", {}, 1.2),
+    "a large r": (lambda: phase(256), "circle", {"r": 2}, 1.1),
+    "a small s": (lambda: phase(256), "circle", {"r": 0.25, "s": 0.05}, 1.1),
 }
 
 
