@@ -2,7 +2,7 @@
 The default against tuned filters
 =================================
 
-Each dot is a row of the tables in :doc:`../quality`: the default's lead over the best peer, which was
+Each dot is a case of the tables in :doc:`../quality`: the default's lead over the best peer, which was
 tuned with the truth. Dots left of the line are losses.
 """
 
@@ -18,9 +18,12 @@ for section in Path("../quality.md").read_text(encoding="utf-8").split("\n## ")[
     header, *rows = [
         re.split(r"\s*\|\s*", line) for line in section.splitlines() if line.startswith("| ")
     ] or [[]]
-    if set(header) & set(PEERS):
+    title = section.partition("\n")[0]
+    if pairs := re.findall(r"(-?\d+\.\d) / (\d+\.\d)", section):
+        leads[title] = [float(default) - float(peer) for default, peer in pairs]
+    elif set(header) & set(PEERS):
         cases = [dict(zip(header, row)) for row in rows]
-        leads[section.partition("\n")[0]] = [
+        leads[title] = [
             float(case["default"]) - max(float(case[peer]) for peer in PEERS if case.get(peer))
             for case in cases
         ]

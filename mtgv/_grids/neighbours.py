@@ -35,8 +35,13 @@ def local_sum(values: np.ndarray, inside: np.ndarray, passes: int = 1) -> np.nda
 
 def least_near(values: np.ndarray, reach: int) -> np.ndarray:
     """The smallest value within so many samples along each coupled axis."""
-    for axis in list(range(1 - values.ndim, 0)) * reach:
-        values = np.minimum(values, np.minimum(before(values, axis), after(values, axis)))
+    for axis in range(1 - values.ndim, 0):
+        covered = 0
+        while step := min(covered + 1, reach - covered):  # the reach doubles with each pass
+            least, early, late = values.copy(), along(axis, None, -step), along(axis, step, None)
+            np.minimum(values[late], values[early], out=least[late])
+            np.minimum(least[early], values[late], out=least[early])
+            values, covered = least, covered + step
     return values
 
 

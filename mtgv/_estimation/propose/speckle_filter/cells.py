@@ -3,6 +3,8 @@
 Images lie on the last two axes, and their sides are multiples of the cell's. Widths are in pixels.
 """
 
+import functools
+
 import numpy as np
 
 CELL = 4  # pixels along a side
@@ -20,7 +22,17 @@ def smoothed(cells: np.ndarray, width: float) -> np.ndarray:
     """A Gaussian filter of the standard deviation `width`, with zeros beyond the border."""
     from scipy import ndimage
 
-    return ndimage.gaussian_filter(cells, width / CELL, mode="constant", truncate=2.5, axes=(-2, -1))
+    # On small images, `gaussian_filter` spends more time on its kernel and checks than on filtering.
+    for axis in (-2, -1):
+        cells = ndimage.correlate1d(cells, _gaussian(width / CELL), axis, np.empty_like(cells), "constant")
+    return cells
+
+
+@functools.cache
+def _gaussian(width: float) -> np.ndarray:
+    reach = int(2.5 * width + 0.5)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return kernel / kernel.sum()
 
 
 def local_mean(cells: np.ndarray, presence: np.ndarray, width: float) -> np.ndarray:
