@@ -97,7 +97,10 @@ def speckle_noise(correlation: Any, looks: float) -> Any:
     largest = float(correlation.max())
     is_bytes = 100 < largest <= 255 and largest.is_integer()  # as LiCSAR stores it
     if largest > 1.01 and not is_bytes:
-        raise ValueError(f"with --looks, weights must be a coherence in 0..1 or 0..255, not {largest:g}")
+        raise ValueError(
+            f"with --looks, weights must be a coherence in 0..1 or 0..255, not {largest:g}"
+            + (", which may be bytes or percent: divide by 255 or by 100" if largest <= 100 else "")
+        )
     levels = np.sqrt(-2 * np.log(np.maximum(_mean_cosines(looks)[:-1], 0.2)))
 
     def look_up(values: np.ndarray) -> np.ndarray:

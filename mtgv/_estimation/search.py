@@ -13,7 +13,7 @@ def lattice_minimum(
     """Walk downhill from 0 over the integers within these bounds, and fit a quadratic around the end.
 
     The walk takes steps of `stride` first. The fit evens out the roughness, on which a finer search would
-    get caught.
+    get caught. It looks one step past the bounds, and may end less than a step above `highest`.
     """
 
     @functools.cache

@@ -15,7 +15,7 @@ from ..simd import Vector
 from .differences import Lines, least, staggered
 
 _FEW = 16  # the least number of places for a zigzag from which a level is estimated
-_MANY = 400  # and the least from which the noise's correlation is
+_MANY = 400  # the least number from which the noise's correlation is estimated
 # Zigzags are capped at this quantile, since thin lines and corners make a few large ones.
 _CLIPPED_ABOVE = 0.97
 # The mean squared zigzag per coordinate of Gaussian noise of variance 1, by the manifold's dimension.

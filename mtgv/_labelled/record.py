@@ -76,6 +76,6 @@ def noise_facts(level: float | None, manifold: Manifold) -> dict[str, Any]:
 
 
 def mixture(shares: Mapping[str, float]) -> str:
-    """Such as "62% patches, 30% tgv, 8% data", without those that round to nothing."""
+    """Such as "62% guided, 30% tgv, 8% data", without those that round to nothing."""
     ranked = sorted(shares.items(), key=lambda item: -item[1])
     return ", ".join(f"{share:.0%} {name}" for name, share in ranked if round(100 * share))

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._estimation.judge.risk import HeldOut, Stein, stein_holds
 from .._estimation.judge.shares import Shares, stein_shares
-from .._estimation.judge.speckle_share import TRIED, proven_speckle, speckle_shares, stein_errors
-from .._estimation.phase_quality import residues
+from .._estimation.judge.speckle_share import TRIED, proven_speckle, speckle_shares, stein_errors, vortices_of
 from .._estimation.propose.speckle import Speckle
 from .._estimation.samples import Samples
 from .._grids.neighbours import least_near, most_near
@@ -37,7 +36,7 @@ def copies_that_fit(windows: Samples, least: int, most: int) -> int:
 
 
 def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
-    """The plan with its shares. `windows` lie side by side, and hold their noise."""
+    """The plan with its shares. `windows` is one batch, with `noise` filled in."""
     geometry = windows.geometry
     plan = replace(plan, speckle=Speckle.survey(windows) if _may_be_speckle(windows) else None)
     assert plan.noise is not None and windows.noise is not None
@@ -66,7 +65,7 @@ def _may_be_speckle(windows: Samples) -> bool:
     """Without an amplitude or noise that wraps, the speckle filter never gains, and judging it is costly."""
     if not wraps(windows.geometry) or windows.status.ndim != 3:
         return False
-    vortices = np.count_nonzero(residues(np.where(windows.known, windows.planes[0], np.nan)))
+    vortices = np.count_nonzero(vortices_of(windows.planes[0], windows.known))
     return windows.amplitude is not None or bool(vortices > 0.003 * np.count_nonzero(windows.known))
 
 
@@ -114,8 +113,8 @@ def _held_out_errors(probed: Pipeline, windows: Samples, mapper: Map) -> tuple[n
     errors = np.array(
         [held_out.errors(np.array(geometry.exp(general, way * share)), levels) for share in TRIED]
     )
-    # With the pixel itself, a result moves from its prediction towards it. Under heavy noise, four fifths of
-    # that way are noise. Moves far below the noise are left out: they come from the other holes.
+    # Held-out errors miss a pixel's own pull on its result. Add the cost of that pull, taking four fifths of
+    # it for noise. Moves far below the noise are left out: they come from the other holes.
     first, second = (
         geometry.log(start, Vector(np.resize(u[:, : len(windows.status)], (1, *scored.shape))[:, scored]))[0]
         for start, u in ((general, probed.general), (speckle, probed.speckle))

@@ -47,7 +47,7 @@ def automatic_r(plan: Plan, p: int, dim: int) -> float:
 class Pipeline:
     """For stacked `samples` on the domain `inside`, which lie at `origin` in the whole array.
 
-    `problem` is the paper's objective with the user's weights, whose energy is `scale` times too small.
+    `problem` is the paper's objective with the user's weights, divided by `scale` to keep those near 1.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class Pipeline:
 
     @cached_property
     def objective(self) -> Problem:
-        """That of the last pass."""
+        """The problem that the last pass minimises."""
         if self.plan.noise is None:
             return self.problem
         kept, options = self.kept, self.plan.options
@@ -148,9 +148,8 @@ class Pipeline:
         mix, geometry = self.plan.mix, self._geometry
         assert mix is not None and self.plan.noise is not None
         way, strength = np.zeros_like(self.residual), max(self.plan.options.strength, 1)
-        for k in np.flatnonzero(
-            np.any(mix.table, axis=0)[1:]
-        ).tolist():  # a filter without a share is not run
+        # The filters run only if one of them has a share.
+        for k in np.flatnonzero(np.any(mix.table, axis=0)[1:]).tolist():
             is_data = k == len(FILTERS)
             candidate = self.residual / strength**2 if is_data else self.candidates[k]
             way += mix.at_samples(1 + k, self.nearness, self.lattice) * candidate
@@ -170,7 +169,7 @@ class Pipeline:
 
     @cached_property
     def nearness(self) -> np.ndarray:
-        """Of each cell to the knots at which the shares were chosen."""
+        """Each cell's weights for interpolation in the table of shares."""
         assert self.plan.noise is not None
         return nearness(self.pilot.detail.bend, self.lattice.means(self.levels) / self.plan.noise.level)
 
@@ -180,7 +179,8 @@ class Pipeline:
 
         `levels` read too low where speckle wraps or is oversampled. But the residual holds lost detail too,
         so it is believed only up to a multiple of them, unless the amplitude proves it to be speckle, or
-        residues all around show that the noise wraps.
+        residues all around show that the noise wraps. A number from the user holds as it is. A map of theirs
+        may be raised, since one made from a coherence misses rivers and fields that its window spans.
         """
         assert self.plan.speckle is not None
         if self.plan.options.noise is not None:
@@ -208,7 +208,7 @@ class Pipeline:
         excess = np.maximum(
             excess, missed_share(misses, known, self.problem.inside, levels, speckle.oversampling)
         )
-        # Beside far quieter samples, a noisy one may be one of them that was misjudged.
+        # Near much quieter samples the level may read too high, so the filter gets less of a share there.
         apart = np.clip(5 * least_near(levels, 3) / levels - 1, 0, 1)
         u = self._towards(u, self.speckle, speckle.share_at(levels) * (1 - excess) * apart)
         # Residues that only the mix has are noise, and would mislead an unwrapper.

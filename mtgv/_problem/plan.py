@@ -21,7 +21,7 @@ class Plan:
     ----------
     slope, roughness : the mean length of first differences, and the root mean square of second ones
     weight : the mean weight of the samples in the data term
-    flatness : measurements flatter than this are bad
+    flatness : tensors with a smaller ratio of eigenvalues count as bad measurements
     scales : those of a product's parts
     noise : None if one pass minimises the paper's objective
     bend : the pilot's typical detail, if alpha0 follows the local one

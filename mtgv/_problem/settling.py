@@ -39,6 +39,8 @@ def settle(windows: list[Window], options: Options) -> Plan:
             doubt := wrong_range(samples[0].manifold, lines.points, lines.run)
         ):
             warn(doubt, UserWarning)
+        if any(window.noise is not None and np.isnan(window.noise[window.known]).any() for window in samples):
+            unscaled = replace(unscaled, noise_is_given=False)  # what is estimated needs its safety margins
         plan = replace(_plain_plan(samples, lines, unscaled), flatness=flatness, scales=scales)
         if (options.has_pilot or options.tune) and (measured := _measured(samples, plan, mapper)):
             noise, batch = measured
@@ -76,7 +78,7 @@ def _level_of(samples: list[Samples], options: Options, mapper: Map) -> float:
 def _sound(windows: list[Samples]) -> tuple[list[Samples], float]:
     """With measurements that were clipped to the manifold's edge marked as bad, and the flatness of those.
 
-    Such a tensor's smallest eigenvalue is about nothing against its others, and against that of its peers.
+    Such a tensor's smallest eigenvalue is near 0, relative to its others and to those of other tensors.
     """
     manifold, flatness = windows[0].manifold, 0.0
     if manifold.flatness(windows[0].planes[:, :0]) is not None:

@@ -209,3 +209,9 @@ def test_the_chosen_solver_runs_every_pass(monkeypatch, rng):
     monkeypatch.setitem(SOLVERS, "primal-dual", None)
     mtgv.denoise(mtgv.noise.speckle(datasets.interferogram(48), 0.6, seed=0), solver="counting")
     assert len(calls) > 3
+
+
+def test_a_map_that_leaves_all_noise_to_be_estimated_is_no_map(rng):
+    noisy = motion(rng, 600) + ndimage.gaussian_filter1d(rng.normal(0, 0.3, 600), 0.8)
+    with_map = mtgv.denoise(noisy, "euclidean", noise=np.full(600, np.nan))
+    np.testing.assert_allclose(with_map, mtgv.denoise(noisy, "euclidean"), atol=1e-9)

@@ -14,7 +14,7 @@ def bright_share(
     """How far each pixel gets its own phase back, given the angles by which a result `misses` the data."""
 
     def ground(values: np.ndarray) -> np.ndarray:
-        """The largest mean of a cell nearby, so that a bank is not measured against its river."""
+        """The largest mean of a cell nearby, so that ground beside dark water does not look bright."""
         cells = np.fmax.reduce(lattice.around(lattice.means(values, known)), axis=-1)
         return lattice.spread(np.nan_to_num(cells).astype(np.float32))
 

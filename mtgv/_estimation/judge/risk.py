@@ -103,7 +103,7 @@ class HeldOut:
 
     def __init__(self, samples: Samples, folds: int, guard: int = 0) -> None:
         member, *position = np.ix_(*map(np.arange, samples.status.shape))
-        # Knight's moves, so that no two holes of one fold touch.
+        # Knight's moves, so that no two holes of one fold share a side.
         period, side = 7, 1 + 2 * guard
         fold = (member + sum((2 * k + 1) * (index // side) for k, index in enumerate(position))) % period
         is_middle = sum(index % side != guard for index in position) == 0

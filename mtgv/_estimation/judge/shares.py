@@ -2,7 +2,7 @@
 
 Calm and busy places, quiet and noisy ones, or the members of a batch want different mixes. So the shares
 depend on the local detail and noise. They are chosen at a few knots of those two, and interpolated in
-between. A knot that few samples are near follows those with the same noise.
+between. A knot with few samples falls back on the fit for its level of noise.
 """
 
 from collections.abc import Callable
@@ -39,7 +39,7 @@ class Shares:
     ) -> "Shares":
         """`best` gives the shares for weights on the scored samples, whose `nearness` is `near`.
 
-        At each knot, all samples of its noise level count as much as `prior` coordinates of the knot's own.
+        A knot's fit also takes in all samples of its noise level, with the weight of `prior` coordinates.
         """
         rows, even = near.reshape(len(_BENDS), len(_LEVELS), -1), 0.01
         backgrounds = [

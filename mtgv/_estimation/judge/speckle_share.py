@@ -85,7 +85,7 @@ def missed_share(
 ) -> np.ndarray:
     """1 around small regions where a filter's `misses`, in radians, lean to one side beyond chance.
 
-    That marks a lost bowl even where the noise wraps, and is not set off by a noisier parcel.
+    That finds a smoothed-away subsidence bowl even where noise wraps, and ignores a merely noisier field.
     """
     pulls = known * np.sin(misses)
     squares, count = local_sum(np.array([np.square(pulls), known], np.float32), inside, 16)
@@ -109,8 +109,8 @@ def stein_errors(
 def speckle_shares(errors: np.ndarray, levels: np.ndarray, proven: float) -> tuple[float, ...]:
     """The best share at each of the `LEVELS`, from the `errors` (share, pixel) of pixels with these `levels`.
 
-    As far as chance could explain its gain, the usual one holds instead: the speckle filter alone for noise
-    that wraps, sooner if that is `proven` to be speckle, and none of it for less.
+    A gain that may be chance shrinks the share towards its default. That is 1 where the noise wraps, from a
+    lower level on if it is `proven` to be speckle, and else 0.
     """
     shares = []
     for unit, level in zip(np.eye(len(LEVELS)), LEVELS):

@@ -72,8 +72,9 @@ class NoiseModel:
         """
         lattice, known = Lattice(problem.inside), problem.weights > 0
         stated = np.broadcast_to(np.nan if given is None else given, known.shape)[known]
-        model = cls._estimated(problem, lattice, given is None, run) if np.isnan(stated).any() else None
-        if model is None and np.isnan(stated).all():
+        is_open = np.isnan(stated)
+        model = cls._estimated(problem, lattice, bool(is_open.all()), run) if is_open.any() else None
+        if model is None and is_open.all():
             return None
         model = model or cls(None, (0.0,) * lattice.ndim, float(np.nanmedian(stated)))
         levels = model.levels(problem, lattice, given, run)
@@ -215,7 +216,7 @@ class NoiseModel:
 
 
 def _unit(problem: Problem) -> float:
-    """A length in whose squares single precision has room."""
+    """A unit of length that keeps squares within the range of float32."""
     return problem.slope or 1e-3
 
 

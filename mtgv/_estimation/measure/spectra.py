@@ -121,7 +121,8 @@ def log_misfits(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For powers (..., band) and each of the `models`: chi-square, and the logarithm of its best factor.
 
-    A power is the mean of `counts` squares. `model_error` is how far its logarithm may be off however many.
+    A power is the mean of `counts` squares. `model_error` is the part of its logarithm's error that stays
+    however many they are.
     """
     counts, models = np.maximum(counts, 1e-3), np.log(models)
     logs, precisions = np.log(powers) + 1 / np.maximum(counts, 1), 1 / (2 / counts + model_error**2)

@@ -45,7 +45,7 @@ class Outliers(NamedTuple):
 class _Neighbours:
     """The `known` neighbours of samples, in the same one of the `regions`, and what they predict.
 
-    The pilot lowers a `narrow` sample, so such a neighbour predicts from its data.
+    The pilot flattens features one sample wide, so such a `narrow` neighbour predicts from its data.
     """
 
     def __init__(
@@ -189,7 +189,7 @@ def find_outliers(
     heights = geometry.distance(Vector(consensus), good.data_at(places))
     # A prediction that is far nearer than the consensus is good too, which matters where there is no noise.
     again = np.array([good.miss(places, move) for move in moves]) / np.maximum(limits, 0.15 * heights)
-    # In an image, a pair one of whose neighbours is missing or has failed is judged by the other alone.
+    # In an image, if one neighbour of a pair is missing or rejected, the other judges alone.
     is_absent = np.isinf(again) & (everyone.ndim > 1)
     # Three like spikes in a row are no line, since both its ends have failed.
     miss = np.where(is_absent.any(axis=0) & (count > 3), np.inf, miss / limits)

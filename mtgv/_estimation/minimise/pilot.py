@@ -69,7 +69,7 @@ class Pilot:
         self._advance(self.problem)
 
     def _advance(self, problem: Problem) -> None:
-        """The second pass keeps half of `max_iter`."""
+        """Run the pilot for at most a quarter of `max_iter`, since it may run twice."""
         if iterations := min(_ITERATIONS[problem.model.ndim], self._rough.max_iter // 4):
             rough = replace(self._rough, max_iter=self.outcome.iterations + iterations)
             self.outcome = self.continued(problem, rough)
@@ -113,7 +113,7 @@ class Pilot:
         return replace(problem, weights=weights, term_factors=factors, roughness=self.problem.roughness)
 
     def unexplained_weights(self) -> np.ndarray:
-        """The user's weights over the typical one, without what merely follows the noise."""
+        """The user's weights over the typical one, divided by the part that the local noise explains."""
         given = self._given
         return given.weights / (self._weight * rules.explained_weights(given, self._relative, self._weight))
 
@@ -123,8 +123,8 @@ class Pilot:
         moved, narrow = self._in_pieces(np.empty((2, *problem.inside.shape), bool), self._suspects)
         places = np.flatnonzero(moved | narrow)
         indices = np.unravel_index(places, moved.shape)
-        # The error of a neighbour's prediction in the roughest cell nearby, and that of a plane in a usual
-        # one.
+        # Two tolerances: for the neighbours' predictions, from the roughest cell nearby, and for the plane's
+        # fit, from a usual one.
         cells = np.nan_to_num([0.7 * self.detail.largest, 0.3 * self.detail.bend]).reshape(2, -1)
         bends = cells[:, self._lattice.cell_of(places)].astype(float)
         errors = largest_near(self.levels, indices, 3) * np.hypot(1, self._as_white * bends)

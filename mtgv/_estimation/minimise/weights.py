@@ -16,7 +16,7 @@ from ...simd import Vector
 from ..measure.noise import local_weights
 
 USUAL_BEND = 0.15  # the pilot's, in units of the noise, at which a `Rule`'s alpha0 holds
-WEIGHT_RANGE = 4.0  # uneven weights slow the solver, so the regulariser takes the rest of the local level
+WEIGHT_RANGE = 4.0  # uneven weights slow the solver, so any further range goes on the regulariser
 
 
 class Rule(NamedTuple):
@@ -52,7 +52,7 @@ def alpha0_for(bend: np.ndarray | float, ndim: int, dim: int) -> np.ndarray:
 
 
 def jumps(problem: Problem, points: list[np.ndarray], inside: np.ndarray) -> np.ndarray:
-    """(axis, *grid): the lengths of the first-order residuals: what slopes leave of the steps."""
+    """(axis, *grid): the lengths of the first-order residuals: each step minus the fitted slope."""
     (u, *ends), axes = points, range(-problem.model.ndim, 0)
     return np.array(
         [

@@ -135,8 +135,8 @@ def _image_terms(
     """`weights` are the user's over their mean.
 
     They are often a coherence, which the likelihood already holds and which falls on dense fringes. So the
-    fringes heed only weights near 0, and the data term how a weight differs from its neighbours', unless
-    those are eight times off the mean.
+    search for fringes only drops pixels with weights near 0. The data term takes each weight over the local
+    mean, which is clipped to 1/8..8.
     """
     margins = [(first % ALIGNMENT, -(first + size) % ALIGNMENT) for first, size in zip(origin, angles.shape)]
     image = tuple(slice(before, before + size) for (before, _), size in zip(margins, angles.shape))

@@ -13,19 +13,18 @@ The pilot is made in three steps:
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
+from ...._solvers import Map
 from .blend import Blend, Comparison, fitted_blends
 from .cells import CELL, TINY, at_pixels, cell_means, emptiness, local_mean, power, unit
 from .fringe_means import fringe_mean, fringe_steps
 from .windowed_fourier import Shrinkage, windowed_fourier
-
-Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 # Sizes are in pixels, and widths are standard deviations of Gaussian means.
 ALIGNMENT = 16  # the step of the largest patches: images begin and end at multiples of it
@@ -111,7 +110,7 @@ class Interferogram:
         variance = np.maximum(along - signal**2, 0) + across
         return Likelihood(signal, variance, signal / (across * self.oversampling))
 
-    def compare(self, candidates: list[np.ndarray], reference: np.ndarray, run: Mapper) -> Comparison:
+    def compare(self, candidates: list[np.ndarray], reference: np.ndarray, run: Map) -> Comparison:
         reference = unit(reference)
         likelihood = self.likelihood(reference)
         known = True if self.presence.min() == 1 else self.z != 0
@@ -147,7 +146,7 @@ class Interferogram:
 
 def fourier_estimates(
     ifg: Interferogram,
-    run: Mapper,
+    run: Map,
     detection: Detection = DETECTION,
     *,
     cautious_sizes: tuple[int, int] = (4 * ALIGNMENT, 16),
@@ -191,7 +190,7 @@ def fourier_estimates(
 
 
 def candidates(
-    ifg: Interferogram, estimates: list[np.ndarray], stage: int, run: Mapper, *, plain_width: float = 16.0
+    ifg: Interferogram, estimates: list[np.ndarray], stage: int, run: Map, *, plain_width: float = 16.0
 ) -> Comparison:
     """Step 3 up to the blend: compare `estimates`, and means along the fringes of the first, with that first.
 
@@ -211,7 +210,7 @@ def candidates(
 
 
 def pilot(
-    ifg: Interferogram, run: Mapper, blends: Iterable[Blend] | None = None, detection: Detection = DETECTION
+    ifg: Interferogram, run: Map, blends: Iterable[Blend] | None = None, detection: Detection = DETECTION
 ) -> np.ndarray:
     """m exp(i phase). It is 0 where no data are near."""
     estimates = fourier_estimates(ifg, run, detection)
