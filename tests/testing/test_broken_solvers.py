@@ -8,7 +8,7 @@ import pytest
 
 from mtgv import testing
 from mtgv._cli import main
-from mtgv._solvers import SOLVERS
+from mtgv._solvers import SOLVERS, Stop
 from mtgv.simd import Vector
 from mtgv.testing._functional import regulariser
 
@@ -61,7 +61,7 @@ def install(monkeypatch):
             energy = np.sum(problem.weights[0] * misfit) / 2
             energy += regulariser(problem.geometry, problem.model, fields, problem.alpha1, problem.alpha0)
             outcome = RIGHT(problem, start, replace(run, max_iter=1, tol=0))
-            return replace(outcome, points=points, energy=energy, converged=True)
+            return replace(outcome, points=points, energy=energy, converged=True, reason=Stop.NEAR_LIMIT)
 
         monkeypatch.setitem(SOLVERS, "primal-dual", solve)
 
