@@ -18,10 +18,10 @@ class _Means:
     def add(self, chosen: np.ndarray, guess: Vector, weight: np.ndarray | float) -> None:
         so_far = Vector(np.where(self.weights[chosen] > 0, self.points[:, chosen], guess))
         self.weights[chosen] += weight
-        self.points[:, chosen] = _between(self._geometry, so_far, guess, weight / self.weights[chosen])
+        self.points[:, chosen] = between(self._geometry, so_far, guess, weight / self.weights[chosen])
 
 
-def _between(geometry: Geometry, a: Vector, b: Vector, share: np.ndarray | float) -> Vector:
+def between(geometry: Geometry, a: Vector, b: Vector, share: np.ndarray | float) -> Vector:
     return geometry.exp(a, geometry.log(a, b) * share)
 
 
@@ -77,7 +77,7 @@ class _Filler:
                     testing = testing[straight[testing]]
             chosen = np.flatnonzero(straight)
             near, middle = (self.points(front[chosen] + k * move) for k in (1, 2))
-            means.add(chosen, _between(geometry, near, middle, -1.0), 1.0)
+            means.add(chosen, between(geometry, near, middle, -1.0), 1.0)
         return means
 
     def interpolate(self) -> None:
@@ -96,7 +96,7 @@ class _Filler:
             ends = np.where(has_first, first, last)[chosen], np.where(has_last, last, first)[chosen]
             span = (distances[k] * has_first + distances[k + 1] * has_last)[chosen].astype(np.float64)
             share = (distances[k] * has_first)[chosen] / span
-            guess = _between(self.geometry, self.points(ends[0]), self.points(ends[1]), share)
+            guess = between(self.geometry, self.points(ends[0]), self.points(ends[1]), share)
             means.add(chosen, guess, np.where((has_first & has_last)[chosen], 1, 1e-6) / span**2)
         return means
 

@@ -21,15 +21,15 @@ def phasors_of(phase: np.ndarray) -> np.ndarray:
     )
 
 
-def _summed(values: np.ndarray, window: np.ndarray) -> np.ndarray:
+def window_sum(values: np.ndarray, window: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
     for axis in (-2, -1):
-        values = ndimage.correlate1d(values, window, axis, mode="constant")
+        values = ndimage.correlate1d(values, window, axis, np.empty_like(values), "constant")
     return values
 
 
-def _bell(width: float, reach: int) -> np.ndarray:
+def bell_curve(width: float, reach: int) -> np.ndarray:
     return np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
 
 
@@ -37,13 +37,13 @@ def _predicted(phasors: np.ndarray) -> np.ndarray:
     """Each phasor as its four neighbours and the local slope of the fringes give it, without its own say."""
     from scipy import ndimage
 
-    total, bell = np.zeros_like(phasors), _bell(2, 4)
+    total, bell = np.zeros_like(phasors), bell_curve(2, 4)
     for axis in (-2, -1):
         before, after = (
             ndimage.correlate1d(phasors, taps, axis, mode="constant") for taps in ([1, 0, 0], [0, 0, 1])
         )
         steps = after * phasors.conj()
-        slope = np.sign(_summed(steps, bell) - steps - bell[3] * phasors * before.conj())
+        slope = np.sign(window_sum(steps, bell) - steps - bell[3] * phasors * before.conj())
         # Between two neighbours an error of the slope cancels, so a single one counts for little.
         total += (before * slope + after * slope.conj()) * (np.abs(before * after) + 0.01)
     return np.sign(total)
@@ -56,14 +56,14 @@ def coherence(ifg: np.ndarray, filtered: np.ndarray, looks: float = 1, *, width:
     neighbours' filtered phase, since its own may have followed the noise. `width` is the Gaussian window's
     standard deviation in pixels; the default averages about 80 pixels.
     """
-    fringes, bell = phasors_of(filtered), _bell(width, 8)
+    fringes, bell = phasors_of(filtered), bell_curve(width, 8)
     flattened = phasors_of(ifg) * _predicted(fringes).conj() * np.abs(fringes)
     known = np.abs(flattened)
 
     def far_pairs(values: np.ndarray) -> np.ndarray:
         """A squared sum without the products of pixels that may share their speckle."""
-        near = (values * _summed(values, np.ones(3)).conj()).real
-        return np.abs(_summed(values, bell)) ** 2 - _summed(near, bell**2)
+        near = (values * window_sum(values, np.ones(3)).conj()).real
+        return np.abs(window_sum(values, bell)) ** 2 - window_sum(near, bell**2)
 
     agreeing, possible = far_pairs(flattened), far_pairs(known)
     share = np.divide(agreeing, possible, out=np.zeros_like(known), where=(known > 0) & (possible > 0.1))

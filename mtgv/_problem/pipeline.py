@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._estimation.fill import between
 from .._estimation.judge.bright_points import bright_share
 from .._estimation.judge.giving_way import excess_share
 from .._estimation.judge.risk import stein_holds
@@ -253,5 +254,4 @@ class Pipeline:
         return excess_share(squares / dim, self.trust > 0.5, self.problem.inside, dim / sharing)
 
     def _towards(self, start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
-        way = self._geometry.log(Vector(start), Vector(end)) * share.astype(start.dtype)
-        return np.array(self._geometry.exp(Vector(start), way))
+        return np.array(between(self._geometry, Vector(start), Vector(end), share.astype(start.dtype)))

@@ -90,12 +90,11 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def warn_of_max_iter(
     stop: str, options: Options, subject: str = "", warn: Callable[[str, type[Warning]], None] = warn
-) -> bool:
-    """Warn if `stop` says that `max_iter` cut a solve short, and return whether it did."""
-    if cut_short := options.tol > 0 and stop == Stop.MAX_ITER.value:
+) -> None:
+    """Warn if `stop` says that `max_iter` cut a solve short."""
+    if options.tol > 0 and stop == Stop.MAX_ITER.value:
         limits = f"max_iter={options.max_iter} before reaching tol={options.tol:g}"
         warn(f"{subject}stopped at {limits}; raise either", ConvergenceWarning)
-    return cut_short
 
 
 def warn_of_bad(count: int) -> None:

@@ -6,7 +6,6 @@ python -m tests.benchmarks.speckle real       # the interferograms in MTGV_DATA,
 python -m tests.benchmarks.speckle time       # rewrites docs/speckle_times.json: error against time
 """
 
-import contextlib
 import json
 import os
 import sys
@@ -19,6 +18,7 @@ from scipy import ndimage
 from scipy.stats import gmean
 
 import mtgv
+from mtgv.insar._unwrapping import _silence
 
 from . import speckle_peers as peers
 from .speckle_peers import rmse
@@ -38,25 +38,12 @@ def row(name, *groups, digits=3):
     print(f"{name!s:60}", " | ".join(cells), flush=True)
 
 
-@contextlib.contextmanager
-def silence():
-    """SNAPHU is a child process that writes to our output."""
-    saved = os.dup(1)
-    with open(os.devnull, "w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
 def wrongly_unwrapped(phase, truth):
     """The percentage of pixels that end on another cycle than most. Each filter brings its own coherence."""
     import snaphu
 
     coherence = mtgv.insar.coherence(truth.data, phase)
-    with silence():
+    with _silence():
         unwrapped, _ = snaphu.unwrap(np.exp(1j * phase).astype(np.complex64), coherence, nlooks=20)
     cycles = np.rint((unwrapped - truth.phase) / (2 * np.pi))
     return 100 * (1 - np.unique(cycles, return_counts=True)[1].max() / cycles.size)

@@ -57,6 +57,11 @@ def blur_kernel(width: float) -> np.ndarray:
     return kernel / np.linalg.norm(kernel)
 
 
+def bend_variance(width: float) -> float:
+    """The variance of second differences in noise of variance 1 that is blurred by this width."""
+    return np.sum(np.convolve(blur_kernel(width), [1, -2, 1]) ** 2)
+
+
 @functools.cache
 def line_spectrum(length: int, width: float) -> np.ndarray:
     return np.array([np.sum(np.convolve(wave, blur_kernel(width)) ** 2) for wave in line_basis(length).T])

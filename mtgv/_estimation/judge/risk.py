@@ -11,7 +11,7 @@ from ..._grids.neighbours import after, before
 from ...manifolds import Geometry, wraps
 from ...simd import Vector
 from ..differences import side_by_side
-from ..flat.patches import blur_kernel
+from ..flat.patches import bend_variance, blur_kernel
 from ..samples import Samples
 
 
@@ -66,7 +66,7 @@ class Stein:
         bends = geometry.log(self._data, next(sides)) + geometry.log(self._data, next(sides))
         bends = geometry.transport(self._data, anchor, bends) / self._levels
         vectors = np.array(bends)[:, (before(scored, -1, False) & after(scored, -1, False))[scored]]
-        usual = vectors.shape[1] * np.sum(np.convolve(blur_kernel(width), [1, -2, 1]) ** 2)
+        usual = vectors.shape[1] * bend_variance(width)
         powers, axes = np.linalg.eigh(vectors @ vectors.T / max(usual, 1e-30))
         kept = np.interp(powers, (0.1, 0.4), (0, 1))
         return axes * (kept if kept.max() == 1 else 1) @ axes.T  # type: ignore[no-any-return]

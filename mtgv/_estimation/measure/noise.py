@@ -9,7 +9,7 @@ from ..._grids.neighbours import after, before, least_near, local_sum
 from ..._solvers import Map, Problem
 from ...manifolds import wraps
 from ..differences import squared_bends
-from ..flat.patches import basis_for, blur_kernel
+from ..flat.patches import basis_for, bend_variance, blur_kernel
 from ..lattice import NEIGHBOURS, SIDE, Lattice, quantile
 from .level import Bands
 from .sharing import blur_widths
@@ -171,9 +171,7 @@ class NoiseModel:
     def _shown_by_bends(self, problem: Problem, unit: np.ndarray, run: Map) -> tuple[np.ndarray, np.ndarray]:
         """The noise that second differences show near each sample: on average, and on its quietest side."""
         squares, exist = squared_bends(problem.geometry, problem.data, problem.weights > 0, unit, 1, run)
-        squares /= np.mean(
-            [np.sum(np.convolve(blur_kernel(width), [1, -2, 1]) ** 2) for width in self.widths]
-        )
+        squares /= np.mean([bend_variance(width) for width in self.widths])
         passes = 3 if len(squares) == 1 else 1
         sums = local_sum(
             np.array([x.sum(axis=0, dtype=np.float32) for x in (squares, exist)]), problem.inside, passes

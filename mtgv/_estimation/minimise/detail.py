@@ -8,11 +8,8 @@ from ..._solvers import Map, Problem
 from ..differences import squared_bends
 from ..lattice import Lattice, quantile
 
-_LAG = {
-    1: 5,
-    2: 2,
-    3: 2,
-}  # by the number of coupled axes; over adjacent samples, the solver's jitter would show
+# By the number of coupled axes. Over adjacent samples, the solver's jitter would show.
+_LAG = {1: 5, 2: 2, 3: 2}
 
 
 class Detail(NamedTuple):

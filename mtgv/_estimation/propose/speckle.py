@@ -14,7 +14,6 @@ import numpy as np
 
 from ..._grids.neighbours import after
 from ..._solvers import Map, Outcome, Problem, Run
-from ...manifolds import wraps
 from ..minimise.pilot import continued
 from ..minimise.weights import jump_factors, jumps
 from ..samples import Samples
@@ -66,8 +65,8 @@ class Speckle:
 
     @classmethod
     def survey(cls, windows: Samples) -> "Speckle | None":
-        """From windows side by side, with their noise. None unless they are images of phase."""
-        if not wraps(windows.geometry) or windows.status.ndim != 3 or not (shared := oversampling(windows)):
+        """From images of phase side by side, with their noise. None if their oversampling cannot be told."""
+        if not (shared := oversampling(windows)):
             return None
         assert windows.noise is not None
         # This only centres the factors on the regulariser, and need not be exact.

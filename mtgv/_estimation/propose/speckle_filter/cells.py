@@ -7,6 +7,8 @@ import functools
 
 import numpy as np
 
+from ...phase_quality import bell_curve, window_sum
+
 CELL = 4  # pixels along a side
 TINY = np.float32(1e-12)  # against division by zero, in images whose amplitude is near 1
 
@@ -20,18 +22,13 @@ def cell_means(image: np.ndarray) -> np.ndarray:
 
 def smoothed(cells: np.ndarray, width: float) -> np.ndarray:
     """A Gaussian filter of the standard deviation `width`, with zeros beyond the border."""
-    from scipy import ndimage
-
     # On small images, `gaussian_filter` spends more time on its kernel and checks than on filtering.
-    for axis in (-2, -1):
-        cells = ndimage.correlate1d(cells, _gaussian(width / CELL), axis, np.empty_like(cells), "constant")
-    return cells
+    return window_sum(cells, _gaussian(width / CELL))
 
 
 @functools.cache
 def _gaussian(width: float) -> np.ndarray:
-    reach = int(2.5 * width + 0.5)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    kernel = bell_curve(width, int(2.5 * width + 0.5))
     return kernel / kernel.sum()
 
 
