@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._grids.boxes import Box, pieces
 from .._grids.neighbours import after, before
-from .._solvers import Map
 from ..manifolds import Geometry, shortest, wraps
 from ..simd import Vector
 from .samples import CUT, Samples
+
+
+def bend_at(geometry: Geometry, behind: Vector, here: Vector, ahead: Vector) -> Vector:
+    """The second difference, as a tangent vector at `here`."""
+    return shortest(geometry, geometry.log(here, behind) + geometry.log(here, ahead))
 
 
 def side_by_side(windows: list[Samples]) -> Samples:
@@ -112,8 +115,7 @@ class Lines:
         """
         before, here, after = map(Vector, staggered(self.points, lag))
         first, _, last = staggered(self.run, lag)
-        bend = shortest(self.geometry, self.geometry.log(here, before) + self.geometry.log(here, after))
-        return here, bend, least(self.weights, lag) * (first == last)
+        return here, bend_at(self.geometry, before, here, after), least(self.weights, lag) * (first == last)
 
 
 def _mean(values: np.ndarray) -> float:
@@ -133,28 +135,18 @@ def least(values: np.ndarray, lag: int) -> np.ndarray:
 
 
 def squared_bends(
-    geometry: Geometry, planes: np.ndarray, counted: np.ndarray, unit: np.ndarray, lag: int, run: Map
-) -> tuple[np.ndarray, np.ndarray]:
-    """Second differences over `lag` samples, squared per coordinate and in each sample's `unit`.
+    geometry: Geometry, planes: np.ndarray, counted: np.ndarray, unit: np.ndarray | float, lag: int = 1
+) -> np.ndarray:
+    """(axis, *grid): second differences over `lag` samples, squared per coordinate, in each sample's `unit`.
 
-    They are (axis, *grid), and 0 unless the samples that they span are all `counted`, as the second array
-    says.
+    They are NaN unless the samples that they span are all `counted`.
     """
-    shape = counted.ndim - 1, *counted.shape
-    squares, exist = np.zeros(shape, np.float32), np.zeros(shape, bool)
-
-    def fill(piece: tuple[Box, ...]) -> None:
-        part, surroundings, centre = piece
-        points = planes[:, *surroundings]
-        for axis in range(1 - counted.ndim, 0):
-            behind, ahead, spans = points, points, counted[surroundings]
-            for _ in range(lag):
-                behind, ahead = before(behind, axis), after(ahead, axis)
-                spans = spans & before(spans, axis, False) & after(spans, axis, False)
-            bend = geometry.log(Vector(points), Vector(behind)) + geometry.log(Vector(points), Vector(ahead))
-            bend = shortest(geometry, bend) / unit[surroundings]
-            squares[axis][part] = (np.minimum(bend.dot(bend) / geometry.dim, 1e12) * spans)[centre]
-            exist[axis][part] = spans[centre]
-
-    run(fill, pieces(counted.shape, lag))
-    return squares, exist
+    squares = np.full((counted.ndim - 1, *counted.shape), np.nan, np.float32)
+    for axis in range(1 - counted.ndim, 0):
+        behind, ahead, spans = planes, planes, counted
+        for _ in range(lag):
+            behind, ahead = before(behind, axis), after(ahead, axis)
+            spans = spans & before(spans, axis, False) & after(spans, axis, False)
+        bend = bend_at(geometry, Vector(behind), Vector(planes), Vector(ahead)) / unit
+        np.minimum(bend.dot(bend) / geometry.dim, 1e12, out=squares[axis], where=spans)
+    return squares

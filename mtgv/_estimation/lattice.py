@@ -1,12 +1,14 @@
 """Cells of a grid (batch, *coupled axes), over which local statistics are taken."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._grids.boxes import Box, pieces
 from .._grids.neighbours import connected_regions
+from .._solvers import Map
 
 SIDE = {1: 16, 2: 8, 3: 4}  # of a cell, by the number of coupled axes
 NEIGHBOURS = {1: 4, 2: 1, 3: 1}  # the cells each way that make a neighbourhood
@@ -16,11 +18,11 @@ class Lattice:
     """Cells begin at multiples of their side in the whole array, so that tiles agree on them.
 
     `inside` is the grid's domain, and `origin` its place in that array. An array of cells holds NaN where
-    nothing is known.
+    nothing is known. `run` maps a function over items, on the solve's threads.
     """
 
-    def __init__(self, inside: np.ndarray, origin: Sequence[int] | None = None) -> None:
-        grid, self.ndim = inside.shape, inside.ndim - 1
+    def __init__(self, inside: np.ndarray, run: Map, origin: Sequence[int] | None = None) -> None:
+        grid, self.ndim, self.run = inside.shape, inside.ndim - 1, run
         self.inside, self.origin, self.side = inside, tuple(origin or (0,) * self.ndim), SIDE[self.ndim]
         skips = [start % self.side for start in self.origin]
         self.shape = grid[0], *(-(-(skip + length) // self.side) for skip, length in zip(skips, grid[1:]))
@@ -34,6 +36,17 @@ class Lattice:
     @functools.cached_property
     def _cell_regions(self) -> np.ndarray | None:
         return None if self.regions is None else self.gather(self.regions[None]).max(axis=-1)
+
+    def fill(self, result: np.ndarray, function: Callable[[Box], np.ndarray], reach: int = 0) -> np.ndarray:
+        """Fill an array (..., *grid) from a filter of this reach, in boxes of rows that stay in the cache."""
+        planes = (slice(None),) * (result.ndim - self.inside.ndim)
+
+        def fill_piece(piece: tuple[Box, ...]) -> None:
+            part, surroundings, centre = piece
+            result[planes + part] = function(surroundings)[planes + centre]
+
+        self.run(fill_piece, pieces(self.inside.shape, reach))
+        return result
 
     def cell_of(self, places: np.ndarray) -> np.ndarray:
         """The flat indices of the cells that hold these flat indices of samples."""
@@ -66,16 +79,27 @@ class Lattice:
         )
         return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
-    def spread(self, cells: np.ndarray) -> np.ndarray:
-        """Each sample gets the value of its cell."""
+    def _cropped(self, cells: np.ndarray, box: Box | None) -> tuple[np.ndarray, Box]:
+        """The cells in and beside a box of rows, and the place of its samples in those."""
+        if box is None:
+            return cells, self._box
+        start, stop = (end + self._box[1].start for end in (box[1].start, box[1].stop))
+        first = max(start // self.side - 1, 0)
+        rows = slice(start - first * self.side, stop - first * self.side)
+        return cells[box[0], first : stop // self.side + 2], (slice(None), rows, *self._box[2:])
+
+    def spread(self, cells: np.ndarray, box: Box | None = None) -> np.ndarray:
+        """Each sample, or each in a box of `fill`, gets the value of its cell."""
+        cells, box = self._cropped(cells, box)
         for axis in range(self.ndim, 0, -1):
             cells = np.repeat(cells, self.side, axis)
-        return cells[self._box]
+        return cells[box]
 
-    def interpolate(self, cells: np.ndarray) -> np.ndarray:
-        """Each sample gets a linear blend of the values at the nearest cells' centres."""
+    def interpolate(self, cells: np.ndarray, box: Box | None = None) -> np.ndarray:
+        """As `spread`, with a linear blend of the values at the nearest cells' centres."""
+        cells, box = self._cropped(cells, box)
         for axis in range(self.ndim, 0, -1):
-            part, last = self._box[axis], cells.shape[axis] - 1
+            part, last = box[axis], cells.shape[axis] - 1
             places = np.clip((np.arange(part.start, part.stop) + 0.5) / self.side - 0.5, 0, last)
             below = places.astype(int)
             share = (places - below).astype(cells.dtype).reshape(-1, *[1] * (self.ndim - axis))

@@ -21,7 +21,7 @@ def phasors_of(phase: np.ndarray) -> np.ndarray:
     )
 
 
-def window_sum(values: np.ndarray, window: np.ndarray) -> np.ndarray:
+def _window_sum(values: np.ndarray, window: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
     for axis in (-2, -1):
@@ -43,7 +43,7 @@ def _predicted(phasors: np.ndarray) -> np.ndarray:
             ndimage.correlate1d(phasors, taps, axis, mode="constant") for taps in ([1, 0, 0], [0, 0, 1])
         )
         steps = after * phasors.conj()
-        slope = np.sign(window_sum(steps, bell) - steps - bell[3] * phasors * before.conj())
+        slope = np.sign(_window_sum(steps, bell) - steps - bell[3] * phasors * before.conj())
         # Between two neighbours an error of the slope cancels, so a single one counts for little.
         total += (before * slope + after * slope.conj()) * (np.abs(before * after) + 0.01)
     return np.sign(total)
@@ -62,8 +62,8 @@ def coherence(ifg: np.ndarray, filtered: np.ndarray, looks: float = 1, *, width:
 
     def far_pairs(values: np.ndarray) -> np.ndarray:
         """A squared sum without the products of pixels that may share their speckle."""
-        near = (values * window_sum(values, np.ones(3)).conj()).real
-        return np.abs(window_sum(values, bell)) ** 2 - window_sum(near, bell**2)
+        near = (values * _window_sum(values, np.ones(3)).conj()).real
+        return np.abs(_window_sum(values, bell)) ** 2 - _window_sum(near, bell**2)
 
     agreeing, possible = far_pairs(flattened), far_pairs(known)
     share = np.divide(agreeing, possible, out=np.zeros_like(known), where=(known > 0) & (possible > 0.1))
@@ -128,6 +128,11 @@ def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str 
     if not found.size or np.median(found) > 0.3 or beyond_chance > 20 + 0.002 * found.size:
         return None
     return "next to nothing coherent was found, so the result is smoothed noise. Is this an interferogram?"
+
+
+def vortices_of(angles: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Where a cell with a residue begins."""
+    return np.pad(residues(np.where(known, angles, np.nan)) != 0, [(0, 0), (0, 1), (0, 1)])
 
 
 def residues(phase: np.ndarray) -> np.ndarray:

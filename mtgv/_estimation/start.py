@@ -3,9 +3,8 @@
 The objective is not convex, so the start matters. Geodesic data start at their minimiser.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -85,23 +84,23 @@ def _end_of_middle_step(
 ) -> Vector:
     """End points for the samples at these flat indices: each takes the medoid of the five nearest steps."""
     flat, stride = u.reshape(len(u), -1), math.prod(has_next.shape[axis + 1 :])
-    here, steps, counted = Vector(flat[:, places]), [], []
-    for shift in (0, -1, 1, -2, 2):
-        between = places[:, None] + stride * np.arange(min(shift, 0), max(shift, 0) + 1)
-        exists = has_next.take(between if shift > 0 else between[:, : -shift or 1], mode="wrap").all(axis=1)
-        tail, head = (Vector(flat[:, places + (shift + k) * stride * exists]) for k in (0, 1))
-        steps.append(geometry.transport(tail, here, geometry.log(tail, head)))
-        counted.append(exists)
-    middle = medoid(steps, counted, lambda a, b: (a - b).norm())
-    return geometry.exp(here, Vector(middle))
+    shifts = np.array([0, -1, 1, -2, 2])[:, None]
+    own, back, on, far_back, far_on = has_next.take(places + stride * shifts, mode="wrap")
+    exists = np.array([own, back, own & on, back & far_back, own & on & far_on])
+    here, tail, head = (Vector(flat[:, places + k * stride * exists]) for k in (0, shifts, shifts + 1))
+    steps = np.array(geometry.transport(tail, here, geometry.log(tail, head)))
+    return geometry.exp(Vector(flat[:, places]), Vector(medoid(steps, exists, lambda a, b: (a - b).norm())))
 
 
 def medoid(
-    values: Sequence[Vector], counted: Sequence[np.ndarray], distance: Callable[[Vector, Vector], Scalar]
+    values: np.ndarray, counted: np.ndarray, distance: Callable[[Vector, Vector], Scalar]
 ) -> np.ndarray:
-    """Per sample, the one of the `counted` values that is nearest to the others; of equals, the first."""
-    costs = np.where(counted, 0.0, np.inf)
-    for i, j in itertools.combinations(range(len(values)), 2):
-        costs[[i, j]] += distance(values[i], values[j]) * (counted[i] & counted[j])
+    """From `values` (coordinate, choice, sample), the `counted` choice that is nearest to the others."""
+    first, second = np.triu_indices(len(counted), 1)
+    apart = np.zeros((len(counted), *counted.shape))
+    apart[first, second] = apart[second, first] = distance(
+        Vector(values[:, first]), Vector(values[:, second])
+    )
+    costs = np.where(counted, (apart * counted).sum(axis=1), np.inf)
     costs *= 1 + 1e-3 * np.arange(len(costs))[:, None]  # rounding must not decide between two that tie
-    return np.array(values)[costs.argmin(axis=0), :, np.arange(costs.shape[1])].T
+    return values[:, costs.argmin(axis=0), np.arange(costs.shape[1])]

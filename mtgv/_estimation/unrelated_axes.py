@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..manifolds import shortest
 from ..simd import Vector
-from .differences import side_by_side
+from .differences import bend_at, side_by_side
 from .windows import Window
 
 _FAR = 12  # samples; streaks and the noise that neighbours share have faded at this lag
@@ -42,8 +41,7 @@ def unrelated_axes(windows: list[Window]) -> list[int]:
         if sizes[axis] < 5 or not step > _CONTRAST * np.fmin.reduce(others):
             return False
         means = [apart(axis, lag, np.mean) for lag in range(1, min(_LAGS, sizes[axis] // 2) + 1)]
-        before, middle, after = at_lags(axis, 0, 1, 2)
-        bends = shortest(geometry, geometry.log(middle, before) + geometry.log(middle, after)).norm()
+        bends = bend_at(geometry, *at_lags(axis, 0, 1, 2)).norm()
         is_rough = np.count_nonzero(bends > 0.75 * step) > len(bends) / 2
         return bool(is_rough and np.nanmin(means) > _ALIKE * np.nanmedian(means))
 

@@ -1,16 +1,18 @@
 """One solve of an array or a tile whose plan is settled."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._estimation.lattice import Lattice
 from .._estimation.part_scales import rescaled
 from .._estimation.propose.speckle import BYTES_PER_PIXEL
 from .._estimation.samples import Samples, hide_unused, unstack
-from .._grids.boxes import Box, bounding_box, cuts, pieces
+from .._grids.boxes import Box, bounding_box, cuts
 from .._models import Model
 from .._progress import progress_bar
 from .._solvers import OnProgress, Outcome, Planes, Run, thread_map
@@ -19,6 +21,7 @@ from ..simd import Vector
 from .options import Options
 from .pipeline import Pipeline
 from .plan import Plan
+from .posing import pose
 from .solution import Solution
 
 
@@ -106,13 +109,14 @@ def execute(
             part.start + (origin[axis] if origin else 0) for part, axis in zip(box[1:], options.coupled)
         ]
         with _run(options, report) as run, thread_map(options.workers) as mapper:
-            pipeline = Pipeline(stacked.crop(box), inside[box], plan, dtype, run, mapper, corner, fixed)
-            outcome, scale = replace(pipeline.outcome, points=pipeline.result()), pipeline.scale
-        outliers[box] = pipeline.kept < 0.5
+            part, lattice = stacked.crop(box), Lattice(inside[box], mapper, corner)
+            problem, scale = pose(part, lattice.inside, plan, dtype, fixed)
+            outcome, used, kept = Pipeline(part, problem, scale, plan, lattice, run).result()
+            lattice.fill(moved[box], functools.partial(_moves, part, outcome.points[0]))
+        outliers[box] = kept < 0.5
         with np.errstate(over="ignore"):
-            np.multiply(pipeline.objective.weights, np.float64(scale), out=weights[box])
-        del pipeline
-        _measure_moves(stacked.crop(box), outcome.points[0], options.workers, moved[box])
+            np.multiply(used, np.float64(scale), out=weights[box])
+        del problem, used, kept
 
     def as_array(field: int) -> np.ndarray:
         if not outcome.points:
@@ -138,17 +142,12 @@ def execute(
     return Result(solution, samples.status == BAD, inpainted, outliers, known, moved)
 
 
-def _measure_moves(samples: Samples, u: np.ndarray, workers: int, moved: np.ndarray) -> None:
-    """Fill `moved` with the distances from stacked samples to `u`, in parts that stay in the cache."""
-
-    def fill(piece: tuple[Box, ...]) -> None:
-        part = samples.crop(piece[0])
-        with np.errstate(all="ignore"):  # extreme data may leave the range of single precision
-            lengths = part.geometry.distance(Vector(part.planes), Vector(u[:, *piece[0]]))
-            moved[piece[0]] = np.where(part.known, lengths, 0)
-
-    with thread_map(workers) as run:
-        run(fill, pieces(moved.shape, 0))
+def _moves(samples: Samples, u: np.ndarray, box: Box) -> np.ndarray:
+    """The distances from the stacked samples in a box to `u`, and 0 where they hold no data."""
+    part = samples.crop(box)
+    with np.errstate(all="ignore"):  # extreme data may leave the range of single precision
+        lengths = part.geometry.distance(Vector(part.planes), Vector(u[:, *box]))
+        return np.where(part.known, lengths, 0).astype(np.float32)
 
 
 def _encode(

@@ -6,7 +6,10 @@ import numpy as np
 
 from .._estimation.judge.risk import HeldOut, Stein, stein_holds
 from .._estimation.judge.shares import Shares, stein_shares
-from .._estimation.judge.speckle_share import TRIED, proven_speckle, speckle_shares, stein_errors, vortices_of
+from .._estimation.judge.speckle_share import TRIED, speckle_shares, stein_errors
+from .._estimation.lattice import Lattice
+from .._estimation.measure.speckle_level import proven_speckle
+from .._estimation.phase_quality import vortices_of
 from .._estimation.propose.speckle import Speckle
 from .._estimation.samples import Samples
 from .._grids.neighbours import least_near, most_near
@@ -15,6 +18,7 @@ from ..manifolds import wraps
 from ..simd import Vector
 from .pipeline import Pipeline
 from .plan import Plan
+from .posing import pose
 
 COORDINATES = 40_000  # in the windows on which all is settled
 
@@ -26,7 +30,8 @@ def trial(batch: Samples, plan: Plan, mapper: Map) -> Pipeline:
     plan = replace(plan, options=replace(plan.options, tol=tol))
     run = Run(tol, 2000, plan.options.workers, default_tol=True, keep_duals=False)
     dtype = batch.planes.dtype if is_signal else np.dtype(np.float32)
-    return Pipeline(batch, batch.domain(False), plan, dtype, run, mapper)
+    lattice = Lattice(batch.domain(False), mapper)
+    return Pipeline(batch, *pose(batch, lattice.inside, plan, dtype), plan, lattice, run)
 
 
 def copies_that_fit(windows: Samples, least: int, most: int) -> int:
@@ -37,28 +42,33 @@ def copies_that_fit(windows: Samples, least: int, most: int) -> int:
 
 def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     """The plan with its shares. `windows` is one batch, with `noise` filled in."""
-    geometry = windows.geometry
-    plan = replace(plan, speckle=Speckle.survey(windows) if _may_be_speckle(windows) else None)
     assert plan.noise is not None and windows.noise is not None
-    stein = Stein(windows, plan.noise.widths, copies_that_fit(windows, 1, 4))
+    geometry, stein = windows.geometry, Stein(windows, plan.noise.widths, copies_that_fit(windows, 1, 4))
     probed, scored = trial(stein.batch, plan, mapper), stein.scored
+    candidates, levels = probed.proposed()[1], windows.noise[scored]
+    assert candidates is not None
     # An outlier or a light sample says nothing of the error, even if a probe has just made it one. Nor does
     # one beside a step in the noise, whose own level may be far off.
-    trust = probed.trust.reshape(-1, *scored.shape).min(axis=0) ** 2
     reach = 3 * probed.lattice.side // 4
-    trust = (trust * (least_near(windows.noise, reach) / most_near(windows.noise, reach)) ** 4)[
-        scored
-    ] + 1e-12
-    u = probed.outcome.points[0]
-    results = [u, *(np.array(geometry.exp(Vector(u), Vector(way))) for way in probed.candidates)]
+    evenness = least_near(windows.noise, reach) / most_near(windows.noise, reach)
+    trust = (candidates.trust().reshape(-1, *scored.shape).min(axis=0) ** 2 * evenness**4)[scored] + 1e-12
+    u, ways = candidates.u, [*candidates.to_filters, candidates.residual()]
+    results = [u, *(np.array(geometry.exp(Vector(u), Vector(way))) for way in ways)]
     moves, follows = map(np.array, zip(*map(stein.terms, results)))
     # A level that was read from a few patches, since it is far above the quiet one, is the least certain.
-    margins = np.clip(1.1 - 1.2 * plan.noise.quiet / windows.noise[scored], 0.15, 0.5)
-    best = stein_shares(moves, follows, plan.noise.sharing, margins * (not plan.options.noise_is_given))
-    counted = trust * (stein_holds(geometry, windows.noise[scored]) + 0.1)
-    near = probed.lattice.pick(probed.nearness, scored)
-    probed.plan = replace(plan, mix=Shares.fit(near, geometry.dim, lambda weights: best(weights * counted)))
-    return replace(probed.plan, speckle=_speckle_with_shares(probed, stein, trust, windows, mapper))
+    margins = np.clip(1.1 - 1.2 * plan.noise.quiet / levels, 0.15, 0.5) * (not plan.options.noise_is_given)
+    best = stein_shares(moves, follows, plan.noise.sharing, margins)
+    counted, near = (
+        trust * (stein_holds(geometry, levels) + 0.1),
+        probed.lattice.pick(candidates.nearness, scored),
+    )
+    mix = Shares.fit(near, geometry.dim, lambda weights: best(weights * counted))
+    plan = replace(plan, mix=mix)
+    if _may_be_speckle(windows) and (speckle := Speckle.survey(windows)):
+        probed = replace(probed, plan=plan)
+        speckle = _with_shares(speckle, probed, candidates.mixed(mix), stein, trust, windows)
+        return replace(plan, speckle=speckle if speckle.overall else None)
+    return plan
 
 
 def _may_be_speckle(windows: Samples) -> bool:
@@ -69,55 +79,53 @@ def _may_be_speckle(windows: Samples) -> bool:
     return windows.amplitude is not None or bool(vortices > 0.003 * np.count_nonzero(windows.known))
 
 
-def _speckle_with_shares(
-    probed: Pipeline, stein: Stein, trust: np.ndarray, windows: Samples, mapper: Map
-) -> Speckle | None:
-    """The speckle filter with its shares against the general mix, or None if it gets none.
+def _with_shares(
+    speckle: Speckle, probed: Pipeline, general: np.ndarray, stein: Stein, trust: np.ndarray, windows: Samples
+) -> Speckle:
+    """The speckle filter with its shares against the `general` mix of the probed windows.
 
     Stein's estimate fails where noise wraps. Held-out samples fail where it is far below the detail, since
     they show how well a filter interpolates. So each judges the pixels for which it holds.
     """
-    if (speckle := probed.plan.speckle) is None:
-        return None
-    geometry, scored = windows.geometry, stein.scored
-    general, own = map(stein.terms, (probed.general, probed.speckle))
-    low = probed.levels[: len(scored)][scored]
+    geometry, scored, filtered = windows.geometry, stein.scored, probed.speckle(speckle).outcome.points[0]
+    own, low = stein.terms(filtered), probed.levels[: len(scored)][scored]
     proven, variances = proven_speckle(windows, np.square(own[0][0] * low))
     variances *= not probed.plan.options.noise_is_given
     speckle = replace(speckle, proven=proven)
-    probed.plan = replace(probed.plan, speckle=speckle)
-    levels = probed.speckle_levels[: len(scored)][scored]
+    levels = all_levels = probed.speckle_levels(speckle, filtered)[: len(scored)][scored]
     holds = stein_holds(geometry, levels)
-    errors = stein_errors(general, own, np.maximum(variances / np.square(low), 1)) * (
-        np.square(low / levels) * holds * trust
-    )
-    all_levels = levels
+    errors = stein_errors(stein.terms(general), own, np.maximum(variances / np.square(low), 1))
+    errors *= np.square(low / levels) * holds * trust
     if holds.min() < 1:
-        more, their_levels = _held_out_errors(probed, windows, mapper)
-        more *= 1 - stein_holds(geometry, their_levels)
-        errors, all_levels = np.hstack([errors, more]), np.r_[levels, their_levels]
+        whole = general[:, : len(scored)], filtered[:, : len(scored)]
+        more, their_levels = _held_out_errors(speckle, probed, whole, windows)
+        errors = np.hstack([errors, more * (1 - stein_holds(geometry, their_levels))])
+        all_levels = np.r_[levels, their_levels]
     speckle = replace(speckle, shares=speckle_shares(errors, all_levels, proven))
-    overall = float(speckle.share_at(levels).mean())
-    return replace(speckle, overall=overall) if overall > 0 else None
+    return replace(speckle, overall=float(speckle.share_at(levels).mean()))
 
 
-def _held_out_errors(probed: Pipeline, windows: Samples, mapper: Map) -> tuple[np.ndarray, np.ndarray]:
-    """(share, pixel): weighted errors for the `TRIED` shares of the speckle filter; and the pixels' noise."""
-    plan = probed.plan
-    assert plan.speckle is not None and plan.noise is not None
-    is_shared, geometry = plan.speckle.oversampling > 1.3 or plan.noise.is_shared, windows.geometry
+def _held_out_errors(
+    speckle: Speckle, probed: Pipeline, whole: tuple[np.ndarray, np.ndarray], windows: Samples
+) -> tuple[np.ndarray, np.ndarray]:
+    """(share, pixel): weighted errors for the `TRIED` shares of the speckle filter; and the pixels' noise.
+
+    `whole` has the general mix and the speckle filter's result for the windows without holes.
+    """
+    plan, geometry = probed.plan, windows.geometry
+    assert plan.noise is not None
+    is_shared = speckle.oversampling > 1.3 or plan.noise.is_shared
     held_out = HeldOut(windows, copies_that_fit(windows, 2, 4), guard=int(is_shared))
-    pipeline, scored = trial(held_out.batch, plan, mapper), held_out.scored
-    general, speckle = (Vector(u[:, scored]) for u in (pipeline.general, pipeline.speckle))
-    way, levels = geometry.log(general, speckle), pipeline.speckle_levels[scored]
-    errors = np.array(
-        [held_out.errors(np.array(geometry.exp(general, way * share)), levels) for share in TRIED]
-    )
+    pipeline, scored = trial(held_out.batch, plan, probed.lattice.run), held_out.scored
+    holed = pipeline.general()[1], pipeline.speckle(speckle).outcome.points[0]
+    general, filtered = (Vector(u[:, scored]) for u in holed)
+    way, levels = geometry.log(general, filtered), pipeline.speckle_levels(speckle, holed[1])[scored]
+    errors = np.array([held_out.errors(np.array(geometry.exp(general, way * t)), levels) for t in TRIED])
     # Held-out errors miss a pixel's own pull on its result. Add the cost of that pull, taking four fifths of
     # it for noise. Moves far below the noise are left out: they come from the other holes.
     first, second = (
-        geometry.log(start, Vector(np.resize(u[:, : len(windows.status)], (1, *scored.shape))[:, scored]))[0]
-        for start, u in ((general, probed.general), (speckle, probed.speckle))
+        geometry.log(start, Vector(np.resize(u, (1, *scored.shape))[:, scored]))[0]
+        for start, u in zip((general, filtered), whole)
     )
     moves = (first + TRIED[:, None] * (second - first)) / levels
     misses = np.sin(geometry.log(general, held_out.data)[0] - TRIED[:, None] * way[0]) / levels

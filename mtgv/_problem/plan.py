@@ -4,13 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from .._estimation.judge.mixing import CANDIDATES
 from .._estimation.judge.shares import Shares
 from .._estimation.measure.noise import NoiseModel
-from .._estimation.propose.filters import FILTERS
 from .._estimation.propose.speckle import Speckle
 from .options import Options
-
-CANDIDATES = ("tgv", *FILTERS, "data")
 
 
 @dataclass(frozen=True)

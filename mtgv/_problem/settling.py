@@ -127,7 +127,7 @@ def _after_pilot(plan: Plan, batch: Samples, mapper: Map) -> Plan:
     if not options.adapt and options.loss != "robust":
         return plan
     plan = replace(plan, weight=plan.weight * plan.noise.weight, noise=replace(plan.noise, weight=1.0))
-    pilot = trial(batch, plan, mapper).pilot
+    pilot = trial(batch, plan, mapper).pilot()
     if options.loss == "robust" or "loss" in options.left_open:
         # Two clear spikes may be chance, or real.
         clear = max(np.sum(1 - pilot.outliers(0).weights) - 2, 0) / np.count_nonzero(batch.known)

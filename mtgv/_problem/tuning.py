@@ -50,15 +50,13 @@ def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
     def judge(batch: Samples, scored: np.ndarray, errors: Callable[[np.ndarray], np.ndarray]) -> Error:
         """The mean of `errors`, which are in units of each sample's noise, as a function of the alphas."""
         pipeline = trial(batch, plan, mapper)
-        weights = np.resize(
-            np.square(levels / noise.level) * np.minimum(windows.weights / plan.weight, 2), scored.shape
-        )[scored]
+        objective, _, pilot = pipeline.objective()
+        counts = np.square(levels / noise.level) * np.minimum(windows.weights / plan.weight, 2)
+        weights = np.resize(counts, scored.shape)[scored]
 
         def error(alpha1: float, alpha0: float) -> float:
-            objective = replace(
-                pipeline.objective, alpha1=alpha1 / pipeline.scale, alpha0=alpha0 / pipeline.scale
-            )
-            return float(errors(pipeline.minimise(objective).points[0]) @ weights) / max(len(weights), 1)
+            tried = replace(objective, alpha1=alpha1 / pipeline.scale, alpha0=alpha0 / pipeline.scale)
+            return float(errors(pipeline.minimise(tried, pilot).points[0]) @ weights) / max(len(weights), 1)
 
         return error
 

@@ -20,7 +20,7 @@ from .._estimation.search import lattice_minimum
 from .._grids.boxes import Box
 from .._models import Model
 from .._problem.options import Options
-from .._solvers import SOLVERS, Outcome, Problem, Run, thread_map
+from .._solvers import SOLVERS, Outcome, Problem, Run
 from ..manifolds import FlatGeometry
 from ._coordinates import NARROW, WIDE, Region, apply
 
@@ -86,12 +86,10 @@ class Part:
         precision *= size / self.typical_precision
         weights = np.abs(precision).sum(axis=-1).max(axis=-1)  # no eigenvalue is larger
         triangle = (precision / weights[:, None, None])[:, *np.tril_indices(size)]
-        planes, geometry, unit = _planes(self.values), FlatGeometry(size), np.ones_like(inside, np.float32)
-        with thread_map(1) as run:
-            squares, exist = squared_bends(geometry, planes, inside, unit, 1, run)
-        roughness = max(
-            float(size * np.median(squares[exist] if exist.any() else 0)) ** 0.5, self.noise_length
-        )
+        planes, geometry = _planes(self.values), FlatGeometry(size)
+        squares = squared_bends(geometry, planes, inside, 1.0)
+        usual = float(np.median(squares[squares >= 0])) if (squares >= 0).any() else 0.0
+        roughness = max((size * usual) ** 0.5, self.noise_length)
         return Problem(
             geometry,
             Model(self.options.model, len(self.region.axes), self.options.p),

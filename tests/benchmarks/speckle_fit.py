@@ -153,7 +153,7 @@ def objective_score(objective):
     for case in FEWER:
         truth, (pipeline, fringes) = scene(case), posed(case)
         with mock.patch.multiple(speckle, OBJECTIVE=objective, pilot=mock.Mock(return_value=fringes)):
-            phase = Pipeline.speckle.func(pipeline)[0, 0]
+            phase = pipeline.speckle(pipeline.plan.speckle).outcome.points[0][0, 0]
         torn = rmse(phase, truth.phase, truth.near_rupture) if truth.near_rupture.any() else 1
         scores.append(np.log([rmse(phase, truth.phase), torn]) @ [1, 0.2])
     return np.mean(scores)

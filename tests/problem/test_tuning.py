@@ -88,7 +88,7 @@ def test_the_choice_is_repeatable_and_scales_with_data_and_weights():
 def test_the_work_does_not_grow_with_the_array(monkeypatch):
     sizes = []
 
-    def minimise(_, objective):
+    def minimise(_, objective, pilot):
         sizes.append(objective.inside.size)
         return Outcome([objective.data], 0.0, 0, True)
 

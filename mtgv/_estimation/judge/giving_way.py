@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from ..._grids.neighbours import local_sum
 
-_PASSES = {1: (2, 12), 2: (1, 4), 3: (1, 2)}  # of the sums of three that make a small and a larger region
+PASSES = {1: (2, 12), 2: (1, 4), 3: (1, 2)}  # of the sums of three that make a small and a larger region
 
 
 def excess_share(
@@ -23,7 +23,7 @@ def excess_share(
     ndim, share = inside.ndim - 1, np.zeros_like(squares)
     capped = np.minimum(squares, np.float32(chdtri(max(dim, 1), 1e-3) / max(dim, 1)))
     planes, done, kernel = np.array([capped, squares, np.ones_like(squares)]) * counted, 0, np.ones(1)
-    for passes in _PASSES[ndim]:
+    for passes in PASSES[ndim]:
         planes = local_sum(planes, inside, passes - done)
         for _ in range(passes - done):
             kernel = np.convolve(kernel, np.ones(3))

@@ -10,14 +10,14 @@ import numpy as np
 from ..._grids.neighbours import after, before
 from ...manifolds import Geometry, wraps
 from ...simd import Vector
-from ..differences import side_by_side
+from ..differences import bend_at, side_by_side
 from ..flat.patches import bend_variance, blur_kernel
 from ..samples import Samples
 
 
 def stein_holds(geometry: Geometry, levels: np.ndarray) -> np.ndarray:
-    """From 1 to 0: how far noise of these levels is too weak for its tails to wrap round the manifold."""
-    return np.interp(levels * wraps(geometry), (0.3, 0.6), (1, 0))
+    """From 1 to 0: how far noise of these levels is too weak for its tails to wrap: 0.3 to 0.6 radians."""
+    return np.clip(2 - levels * (wraps(geometry) / 0.3), 0, 1)
 
 
 class Stein:
@@ -62,8 +62,8 @@ class Stein:
         A constant part of a pose has no noise, and a probe must have none there either.
         """
         geometry, scored = self._geometry, self.scored
-        sides = (Vector(shift(samples.planes, -1)[:, scored].astype(float)) for shift in (before, after))
-        bends = geometry.log(self._data, next(sides)) + geometry.log(self._data, next(sides))
+        behind, ahead = (Vector(to(samples.planes, -1)[:, scored].astype(float)) for to in (before, after))
+        bends = bend_at(geometry, behind, self._data, ahead)
         bends = geometry.transport(self._data, anchor, bends) / self._levels
         vectors = np.array(bends)[:, (before(scored, -1, False) & after(scored, -1, False))[scored]]
         usual = vectors.shape[1] * bend_variance(width)

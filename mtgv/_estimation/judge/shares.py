@@ -10,8 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lattice import Lattice
-
 # The logarithms of the knots: the pilot's bend over the noise, and the noise over its typical level.
 _BENDS, _LEVELS = np.log([0.03, 0.15, 0.75, 4]), np.log([1 / 16, 1 / 4, 1, 4])
 
@@ -58,9 +56,9 @@ class Shares:
             tuple((np.average(table, 0, near.sum(axis=1, dtype=float))).tolist()),
         )
 
-    def at_samples(self, candidate: int, near: np.ndarray, lattice: Lattice) -> np.ndarray:
-        """From the `nearness` of the cells."""
-        return lattice.interpolate(np.einsum("k,k...", np.array(self.table, np.float32)[:, candidate], near))
+    def in_cells(self, near: np.ndarray) -> np.ndarray:
+        """(candidate, *cells), from their `nearness`."""
+        return np.einsum("kc,k...->c...", np.array(self.table, np.float32), near)  # type: ignore[no-any-return]
 
 
 def best_mix(gram: np.ndarray, follows: np.ndarray) -> np.ndarray:
@@ -69,15 +67,16 @@ def best_mix(gram: np.ndarray, follows: np.ndarray) -> np.ndarray:
     `gram` has the inner products of the candidates' moves from the data (Blu and Luisier, 2007). There are so
     few that every choice of them can be tried.
     """
-    best, least = np.eye(len(gram))[0], np.inf
-    gram = gram + 1e-6 * np.trace(gram) * np.eye(len(gram))  # equal candidates share equally
-    for chosen in np.indices((2,) * len(gram), bool).reshape(len(gram), -1).T[1:]:
-        count, shares = np.count_nonzero(chosen), np.zeros(len(gram))
-        system = np.block([[gram[chosen][:, chosen], np.ones((count, 1))], [np.ones(count), 0]])
-        shares[chosen] = np.linalg.lstsq(system, np.r_[-follows[chosen], 1])[0][:-1]
-        if shares.min() >= 0 and (error := shares @ gram @ shares + 2 * shares @ follows) < least:
-            best, least = shares / shares.sum(), error
-    return best
+    count = len(gram)
+    gram = gram + 1e-6 * np.trace(gram) * np.eye(count)  # equal candidates share equally
+    # For each choice, Lagrange's equations, in which the other candidates' rows and columns are 0.
+    chosen = np.indices((2,) * count).reshape(count, -1).T[1:]
+    used = np.column_stack([chosen, np.ones(len(chosen))])
+    system = np.block([[gram, np.ones((count, 1))], [np.ones(count), 0]]) * used[:, None] * used[..., None]
+    shares = (np.linalg.pinv(system, hermitian=True) @ np.r_[-follows, 1])[:, :-1] * chosen
+    shares /= shares.sum(axis=1, keepdims=True)
+    errors = np.einsum("sa,ab,sb->s", shares, gram, shares) + 2 * shares @ follows
+    return shares[np.where(shares.min(axis=1) >= 0, errors, np.inf).argmin()]  # type: ignore[no-any-return]
 
 
 def stein_shares(

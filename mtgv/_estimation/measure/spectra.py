@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtri
 
-from ..._solvers import Map, Problem
+from ..._solvers import Problem
 from ...manifolds import without_wild_steps
 from ...simd import Vector
 from ..flat.patches import Basis, Patches
@@ -17,12 +17,12 @@ FEWEST = 7  # samples with data in a patch
 
 
 class Spectra:
-    """Those of the `trusted` samples of a problem, in the given `unit` of length."""
+    """Those of the `trusted` samples of a problem, in a `unit` of length, which may be one per sample."""
 
     def __init__(
-        self, problem: Problem, trusted: np.ndarray, lattice: Lattice, unit: float, run: Map
+        self, problem: Problem, trusted: np.ndarray, lattice: Lattice, unit: np.ndarray | float
     ) -> None:
-        self._geometry, self._trusted, self._unit, self._run = problem.geometry, trusted, unit, run
+        self._geometry, self._trusted, self._unit = problem.geometry, trusted, unit
         self._problem, self.lattice, self.dim = problem, lattice, problem.geometry.dim
 
     @functools.cached_property
@@ -45,12 +45,16 @@ class Spectra:
             known = patches.values(blocks.read(self._trusted))
             counts = np.count_nonzero(known, axis=1)
             chosen = counts >= (known.shape[1] if complete else max(FEWEST, known.shape[1] // 5))
-            spectra = patches.spectra(blocks.steps(offsets) / self._unit)[:, chosen]
+            spectra, unit = patches.spectra(blocks.steps(offsets))[:, chosen], self._unit
+            if isinstance(unit, np.ndarray):
+                units = patches.values(blocks.read(unit))[chosen] * known[chosen]
+                unit = np.hypot.reduce(units, axis=1, keepdims=True) / np.sqrt(counts[chosen, None])
+            spectra /= unit
             cells = lattice.cell_of(blocks.places.reshape(-1)[patches.middles[chosen]])
             return cells, counts[chosen] / known.shape[1], _powers(spectra, basis, known[chosen], self.dim)
 
         groups = Blocks.cover(self._geometry, base, lattice.inside, lattice.origin, max(basis.shape) - 1)
-        return tuple(map(np.concatenate, zip(*self._run(measure, groups))))
+        return tuple(map(np.concatenate, zip(*lattice.run(measure, groups))))
 
 
 def _powers(spectra: np.ndarray, basis: Basis, known: np.ndarray, dim: int) -> np.ndarray:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._solvers import Map, Problem
+from ..._grids.boxes import Box
+from ..._solvers import Problem
 from ..differences import squared_bends
 from ..lattice import Lattice, quantile
 
@@ -22,13 +23,17 @@ class Detail(NamedTuple):
     largest: np.ndarray
 
     @classmethod
-    def measure(
-        cls, problem: Problem, u: np.ndarray, noise: np.ndarray, lattice: Lattice, run: Map
-    ) -> "Detail":
-        squares, exist = squared_bends(problem.geometry, u, problem.inside, noise, _LAG[lattice.ndim], run)
-        exist &= problem.weights > 0  # what the pilot has made up in a hole is no detail
-        squares[~exist] = np.nan
-        squares = lattice.gather(squares + np.float32(1e-6))
+    def measure(cls, problem: Problem, u: np.ndarray, noise: np.ndarray, lattice: Lattice) -> "Detail":
+        lag, inside = _LAG[lattice.ndim], problem.inside
+
+        def bends(box: Box) -> np.ndarray:
+            squares = squared_bends(problem.geometry, u[:, *box], inside[box], noise[box], lag) + 1e-6
+            squares[:, problem.weights[box] == 0] = (
+                np.nan
+            )  # what the pilot has made up in a hole is no detail
+            return squares
+
+        squares = lattice.gather(lattice.fill(np.empty((lattice.ndim, *inside.shape), "f4"), bends, lag))
         squares[squares == 0] = np.nan  # beyond the grid
         own = np.sqrt(quantile(squares, 0.45))  # the bends across jumps lie above this quantile
         own[np.count_nonzero(squares > 0, axis=-1) < 7] = np.nan  # one spike could bend them all

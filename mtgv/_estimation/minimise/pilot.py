@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._grids.boxes import Box, pieces
+from ..._grids.boxes import Box
 from ..._grids.neighbours import after, before, largest_near
 from ..._models import noise_length
-from ..._solvers import Map, Outcome, Problem, Run
+from ..._solvers import Outcome, Problem, Run
 from ...simd import Vector
 from ..lattice import Lattice
 from ..measure.noise import NoiseModel
@@ -21,6 +21,7 @@ from ..start import keep_near_data, starting_points
 from . import weights as rules
 from .detail import Detail
 from .outliers import Outliers, find_outliers, move_pilot
+from .predictions import Neighbours
 
 _ITERATIONS = {1: 130, 2: 50, 3: 50}  # by the number of coupled axes; more change no choice
 # A sample is examined if the pilot moves it by so many lengths of the noise, or jumps by as much on both
@@ -48,9 +49,8 @@ class Pilot:
         start: np.ndarray | None,
         solver: Callable[..., Outcome],
         run: Run,
-        mapper: Map,
     ) -> None:
-        self.levels, self._lattice, self._solver, self._map = levels, lattice, solver, mapper
+        self.levels, self._lattice, self._solver = levels, lattice, solver
         self._given, self._weight = problem, noise.weight * problem.typical_weight
         self._as_white, self._relative = rules.as_white(noise.sharing), levels / noise.level
         weights, self._factors = rules.for_local_noise(problem, self._relative, self._weight)
@@ -74,7 +74,7 @@ class Pilot:
             rough = replace(self._rough, max_iter=self.outcome.iterations + iterations)
             self.outcome = self.continued(problem, rough)
         noise = self.levels * self._as_white
-        self.detail = Detail.measure(self._given, self.outcome.points[0], noise, self._lattice, self._map)
+        self.detail = Detail.measure(self._given, self.outcome.points[0], noise, self._lattice)
 
     def continued(self, problem: Problem, run: Run) -> Outcome:
         """Solve `problem` from where the pilot stands. Iterations count from the very start."""
@@ -98,16 +98,16 @@ class Pilot:
         if (sharpen and first) or bend is not None:
             factors, rule = np.ones((len(orders), *weights.shape), weights.dtype), rules.RULES[model.ndim]
             if sharpen and first:
-                self._in_pieces(
-                    factors[:first],
-                    lambda box: rules.jump_factors(self._jumps(box) / rule.jump, model.p, rule.crowding),
-                )
-                factors[:first] *= rule.alpha1
+
+                def by_jumps(box: Box) -> np.ndarray:
+                    heights = self._jumps(box) / rule.jump
+                    return rule.alpha1 * rules.jump_factors(heights, model.p, rule.crowding)
+
+                self._lattice.fill(factors[:first], by_jumps, 3)
             if bend is not None:
                 local, typical = (rules.alpha0_for(b, model.ndim, dim) for b in (self.detail.bend, bend))
-                factors[first:] = self._lattice.interpolate(
-                    np.nan_to_num(local / typical, nan=1).astype(weights.dtype)
-                )
+                cells = np.nan_to_num(local / typical, nan=1).astype(weights.dtype)
+                factors[first:] = self._lattice.interpolate(cells)
             if common is not None:
                 factors *= common
         return replace(problem, weights=weights, term_factors=factors, roughness=self.problem.roughness)
@@ -120,7 +120,7 @@ class Pilot:
     def outliers(self, boldness: float) -> Outliers:
         """`boldness` is that of `find_outliers`."""
         problem = self._given
-        moved, narrow = self._in_pieces(np.empty((2, *problem.inside.shape), bool), self._suspects)
+        moved, narrow = self._lattice.fill(np.empty((2, *problem.inside.shape), bool), self._suspects, 3)
         places = np.flatnonzero(moved | narrow)
         indices = np.unravel_index(places, moved.shape)
         # Two tolerances: for the neighbours' predictions, from the roughest cell nearby, and for the plane's
@@ -130,26 +130,8 @@ class Pilot:
         errors = largest_near(self.levels, indices, 3) * np.hypot(1, self._as_white * bends)
         rounding = 16 * np.finfo(problem.data.dtype).eps * problem.geometry.rounding_scale(problem.data)
         errors = np.maximum(errors, max(0.05 * problem.slope, rounding))  # for data without noise
-        return find_outliers(
-            problem,
-            self.outcome.points,
-            self._lattice.regions,
-            narrow,
-            places,
-            errors[0],
-            errors[1],
-            boldness,
-        )
-
-    def _in_pieces(self, result: np.ndarray, function: Callable[[Box], np.ndarray]) -> np.ndarray:
-        """Fill planes from a function of a box with a margin, in parts that stay in the cache."""
-
-        def fill(piece: tuple[Box, ...]) -> None:
-            part, surroundings, centre = piece
-            result[:, *part] = function(surroundings)[:, *centre]
-
-        self._map(fill, pieces(result.shape[1:], 3))
-        return result
+        neighbours = Neighbours(problem, self.outcome.points, problem.weights > 0, self._lattice, narrow)
+        return find_outliers(neighbours, places, errors[0], errors[1], boldness)
 
     def _jumps(self, box: Box) -> np.ndarray:
         """In lengths of the noise."""

@@ -13,7 +13,7 @@ import numpy as np
 from ..._grids.neighbours import after, before, least_near
 from ..._solvers import Problem
 from ...simd import Vector
-from ..measure.noise import local_weights
+from ..measure.by_weight import local_weights
 
 USUAL_BEND = 0.15  # the pilot's, in units of the noise, at which a `Rule`'s alpha0 holds
 WEIGHT_RANGE = 4.0  # uneven weights slow the solver, so any further range goes on the regulariser

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..._grids.neighbours import local_sum
-from ..._solvers import Map
 from ...manifolds import Geometry
 from ..flat.patches import Basis, Patches, basis_for, power_laws
 from ..flat.unrolling import Blocks
@@ -33,7 +32,6 @@ def filtered(
     levels: np.ndarray,
     widths: tuple[float, ...],
     lattice: Lattice,
-    run: Map,
 ) -> np.ndarray:
     """(filter, coordinate, *grid): the tangent vectors from `u` to each result, and 0 where no patch fits.
 
@@ -49,7 +47,7 @@ def filtered(
             domain = local_sum(waiting, lattice.inside, side - 1)
         work = functools.partial(_in_blocks, residual, levels, basis, basis.noise_spectrum(widths), stride)
         sums = np.zeros((len(FILTERS), len(residual) + 1, domain.size), residual.dtype)
-        for places, values in run(work, Blocks.cover(geometry, u, domain, lattice.origin, side - 1)):
+        for places, values in lattice.run(work, Blocks.cover(geometry, u, domain, lattice.origin, side - 1)):
             sums[..., places] += values
         sums = sums.reshape(*sums.shape[:2], *domain.shape)
         covered = waiting & (sums[:, -1] > 0).all(axis=0)

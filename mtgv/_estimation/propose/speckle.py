@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._grids.neighbours import after
 from ..._solvers import Map, Outcome, Problem, Run
+from ..lattice import Lattice
 from ..minimise.pilot import continued
 from ..minimise.weights import jump_factors, jumps
 from ..samples import Samples
@@ -61,7 +62,7 @@ class Speckle:
 
     def share_at(self, levels: np.ndarray) -> np.ndarray:
         """In pure noise nothing can be judged, and this filter draws the fewest fringes."""
-        return np.interp(levels, (*LEVELS, 1.6), (*self.shares, 1))
+        return np.interp(levels, (*LEVELS, 1.6), (*self.shares, 1)).astype(levels.dtype)
 
     @classmethod
     def survey(cls, windows: Samples) -> "Speckle | None":
@@ -78,18 +79,17 @@ class Speckle:
         problem: Problem,
         samples: Samples,
         strength: float,
-        origin: Sequence[int],
+        lattice: Lattice,
         solver: Callable[..., Outcome],
         run: Run,
-        mapper: Map,
-    ) -> np.ndarray:
-        """The planes of the result, for `problem` as it was posed from `samples` at `origin`."""
+    ) -> tuple[Outcome, np.ndarray]:
+        """The result and its data term's weights, for `problem` as it was posed from `samples`."""
         planes = np.empty((len(_Terms._fields), *problem.inside.shape), problem.data.dtype)
         for k, (angles, inside) in enumerate(zip(problem.data[0], problem.inside)):
             run.report(0, 0)
             amplitude = None if samples.amplitude is None else samples.amplitude[k]
             weights = problem.weights[k] / problem.typical_weight
-            planes[:, k] = _image_terms(angles, amplitude, weights, inside, origin, self, mapper)
+            planes[:, k] = _image_terms(angles, amplitude, weights, inside, lattice.origin, self, lattice.run)
         u, target, weights, factors = planes
         r, s = strength * OBJECTIVE.r * self.information**-OBJECTIVE.by_information, OBJECTIVE.s
         problem = replace(
@@ -110,7 +110,7 @@ class Speckle:
             )
         heights = jumps(problem, first.points, problem.inside) * (weights > 0) / OBJECTIVE.jump
         problem = replace(problem, term_factors=np.array([factors * jump_factors(heights, 2)[0], factors]))
-        return continued(solver, problem, first, run).points[0]
+        return continued(solver, problem, first, run), weights
 
 
 class _Terms(NamedTuple):

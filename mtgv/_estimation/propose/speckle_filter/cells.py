@@ -7,7 +7,8 @@ import functools
 
 import numpy as np
 
-from ...phase_quality import bell_curve, window_sum
+from ....simd import bare_driver
+from ...phase_quality import bell_curve
 
 CELL = 4  # pixels along a side
 TINY = np.float32(1e-12)  # against division by zero, in images whose amplitude is near 1
@@ -22,14 +23,43 @@ def cell_means(image: np.ndarray) -> np.ndarray:
 
 def smoothed(cells: np.ndarray, width: float) -> np.ndarray:
     """A Gaussian filter of the standard deviation `width`, with zeros beyond the border."""
-    # On small images, `gaussian_filter` spends more time on its kernel and checks than on filtering.
-    return window_sum(cells, _gaussian(width / CELL))
+    cells, kernel = _single(cells), _gaussian(width / CELL)
+    result, step = np.zeros_like(cells), cells.itemsize // 4
+    planes, sums = (x.view(np.float32).reshape(-1, x.shape[-2], step * x.shape[-1]) for x in (cells, result))
+    _correlate(planes, kernel, step, np.empty(planes.shape[2] + step * (len(kernel) - 1), np.float32), sums)
+    return result
+
+
+def _single(cells: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(cells, np.complex64 if cells.dtype.kind == "c" else np.float32)
 
 
 @functools.cache
 def _gaussian(width: float) -> np.ndarray:
     kernel = bell_curve(width, int(2.5 * width + 0.5))
-    return kernel / kernel.sum()
+    return _single(kernel / kernel.sum())
+
+
+@bare_driver
+def _correlate(planes: np.ndarray, kernel: np.ndarray, step: int, line: np.ndarray, sums: np.ndarray) -> None:
+    """Along both axes. Neighbours in a row lie `step` numbers apart, and `line` is working space."""
+    reach, (count, rows, length) = len(kernel) // 2, planes.shape
+    for plane in range(count):
+        for row in range(rows):
+            for i in range(len(line)):
+                line[i] = 0
+            for other in range(max(row - reach, 0), min(row + reach + 1, rows)):
+                middle, source, factor = (
+                    line[reach * step :],
+                    planes[plane, other],
+                    kernel[other - row + reach],
+                )
+                for i in range(length):
+                    middle[i] += source[i] * factor
+            for k in range(len(kernel)):
+                target, shifted, factor = sums[plane, row], line[k * step :], kernel[k]
+                for i in range(length):
+                    target[i] += shifted[i] * factor
 
 
 def local_mean(cells: np.ndarray, presence: np.ndarray, width: float) -> np.ndarray:
@@ -44,14 +74,25 @@ def emptiness(presence: np.ndarray, width: float) -> np.ndarray:
 
 def at_pixels(cells: np.ndarray) -> np.ndarray:
     """Linear interpolation between the cells' centres."""
-    for _ in range(2):
-        lines = np.ascontiguousarray(cells.T)
-        steps = np.diff(lines, axis=0, prepend=lines[:1], append=lines[-1:])
-        cells = np.empty((CELL * len(lines), lines.shape[1]), lines.dtype)
-        for k in range(CELL):
-            offset = (k + 0.5) / CELL - 0.5
-            np.add(lines, offset * (steps[:-1] if offset < 0 else steps[1:]), out=cells[k::CELL])
-    return cells
+    cells = _single(cells)
+    pixels = np.empty((CELL * len(cells), CELL * cells.shape[1]), cells.dtype)
+    _interpolate(cells, np.empty(cells.shape[1] + 2, cells.dtype), pixels)
+    return pixels
+
+
+@bare_driver
+def _interpolate(cells: np.ndarray, line: np.ndarray, pixels: np.ndarray) -> None:
+    for row in range(len(pixels)):
+        offset, target = np.float32((row % CELL + 0.5) / CELL - 0.5), pixels[row]
+        own = cells[row // CELL]
+        other = cells[min(max(row // CELL + (1 if offset > 0 else -1), 0), len(cells) - 1)]
+        for j in range(len(own)):
+            line[j + 1] = own[j] + (other[j] - own[j]) * abs(offset)
+        line[0], line[-1] = line[1], line[-2]
+        for j in range(len(own)):
+            for k in range(CELL):
+                offset, beside = np.float32(abs((k + 0.5) / CELL - 0.5)), line[j + 2 * (2 * k >= CELL)]
+                target[CELL * j + k] = line[j + 1] + (beside - line[j + 1]) * offset
 
 
 def power(z: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ...._grids.boxes import cuts
 from ....simd import bare_driver
 from .cells import TINY, at_pixels, cell_means, smoothed, unit
 
@@ -34,8 +35,16 @@ def fringe_mean(z: np.ndarray, steps: np.ndarray, inside: np.ndarray, width: flo
     for passes, turn, transpose in ((1, down, True), (2, right, True), (1, down, False)):
         for _ in range(passes):
             _spread(mean, turn, space.reshape(mean.shape), np.empty_like(mean[0]))
-        mean = mean.T.copy() if transpose else mean
+        mean = _transposed(mean) if transpose else mean
     return mean
+
+
+def _transposed(image: np.ndarray) -> np.ndarray:
+    """A few rows at a time, which stay in the cache."""
+    result = np.empty(image.shape[::-1], image.dtype)
+    for rows in cuts(len(image), len(image) // 32):
+        result[:, rows] = image[rows].T
+    return result
 
 
 @bare_driver

@@ -1,0 +1,77 @@
+"""The estimates around a TGV result, and their mix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._grids.boxes import Box
+from ..._solvers import Problem
+from ...simd import Vector
+from ..lattice import Lattice
+from ..measure.noise import NoiseModel
+from ..propose.filters import FILTERS, filtered
+from .giving_way import PASSES, excess_share
+from .shares import Shares
+
+CANDIDATES = ("tgv", *FILTERS, "data")
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The TGV result `u` for a problem, and the other `CANDIDATES` as tangent vectors from it.
+
+    Attributes
+    ----------
+    kept : 0 for an outlier, and 1 for a good sample
+    heaviness : the user's weights over the usual ones for the local noise
+    levels : each sample's noise
+    nearness : each cell's weights for interpolation in a table of `Shares`
+    strength : at least 1. The filters and their guard take the noise for so many times as large
+    """
+
+    problem: Problem
+    u: np.ndarray
+    kept: np.ndarray
+    heaviness: np.ndarray
+    noise: NoiseModel
+    levels: np.ndarray
+    nearness: np.ndarray
+    lattice: Lattice
+    strength: float
+
+    def trust(self, box: Box = ()) -> np.ndarray:
+        """How much of each residual the filters see: none of an outlier's, little of a light sample's."""
+        return self.kept[box] * np.minimum(2 * self.heaviness[box], 1)
+
+    def residual(self, box: Box = ()) -> np.ndarray:
+        """The way to the data, as far as those are trusted."""
+        u, data = (Vector(planes[:, *box]) for planes in (self.u, self.problem.data))
+        return np.array(self.problem.geometry.log(u, data)) * self.trust(box)
+
+    @cached_property
+    def to_filters(self) -> np.ndarray:
+        """(filter, coordinate, *grid)"""
+        levels = self.levels * self.strength if self.strength > 1 else self.levels
+        geometry, widths = self.problem.geometry, self.noise.widths
+        return filtered(geometry, self.u, self.residual(), levels, widths, self.lattice)
+
+    def mixed(self, shares: Shares) -> np.ndarray:
+        """The mix gives way to the data where a small region's residual is far above its noise."""
+        geometry, lattice, dim = self.problem.geometry, self.lattice, self.problem.geometry.dim
+        _, *of_filters, of_data = shares.in_cells(self.nearness)
+        filters = list(zip(of_filters, self.to_filters)) if np.any(of_filters) else []
+
+        def mix(box: Box) -> np.ndarray:
+            residual = self.residual(box)
+            way = residual * (lattice.interpolate(of_data / self.strength**2, box) if of_data.any() else 0)
+            for share, to_filter in filters:
+                way += lattice.interpolate(share, box) * to_filter[:, *box]
+            # Samples that the user has made far heavier than the rest stay where TGV holds them.
+            way *= 4 / self.strength**0.5 / np.maximum(self.heaviness[box], 4)
+            left = Vector((residual - way) / (self.levels[box] * self.strength))
+            squares, counted = left.dot(left) / dim, self.trust(box) > 0.5
+            excess = excess_share(squares, counted, lattice.inside[box], dim / self.noise.sharing)
+            return np.array(geometry.exp(Vector(self.u[:, *box]), Vector(way + (residual - way) * excess)))
+
+        return lattice.fill(np.empty_like(self.u), mix, PASSES[lattice.ndim][-1])
