@@ -16,7 +16,6 @@ from .manifolds import Manifold
 from .manifolds import manifold as look_up
 
 
-@xr.register_dataarray_accessor("mtgv")
 class Accessor:
     """Denoising and plotting of a DataArray, as ``da.mtgv.denoise()`` and ``da.mtgv.plot()``."""
 

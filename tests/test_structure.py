@@ -17,8 +17,8 @@ PACKAGE = Path(mtgv.__file__).parent
 LAYERS = [
     *("_extras", "_machine", "_progress", "_grids", "simd", "manifolds", "_models", "_solvers"),
     *("_units", "_estimation", "_problem"),
-    *("dti", "insar", "noise", "datasets", "_tiles", "_labelled", "_api", "_accessor", "mtgv"),
-    *("plot", "testing", "io", "_experiments", "_cli", "__main__"),
+    *("dti", "insar", "noise", "datasets", "_tiles", "_labelled", "_api", "_accessor"),
+    *("_accessor_hook", "mtgv", "plot", "testing", "io", "_experiments", "_cli", "__main__"),
 ]
 # DataArray.mtgv.plot() is a shortcut to the layer above, imported only when it is called.
 SHORTCUTS = {("_accessor", "plot")}
@@ -149,13 +149,14 @@ def test_no_other_name_looks_public():
         module.name for module in pkgutil.walk_packages(mtgv.__path__, "mtgv.") if "._" not in module.name
     }
     assert modules == {f"mtgv.{name}" for name in mtgv._SUBMODULES}
-    names = {name for name, value in vars(mtgv).items() if not isinstance(value, ModuleType)}
+    names = {name for name in {*vars(mtgv), *dir(mtgv)} if not isinstance(getattr(mtgv, name), ModuleType)}
     assert {name for name in names if not name.startswith("_")} == set(mtgv.__all__)
 
 
 def test_importing_loads_no_extra_and_compiles_nothing():
     program = (
-        "import sys, mtgv, mtgv.io, mtgv._solvers.engine.sweeps as sweeps, mtgv.simd._compile as loops\n"
+        "import sys, mtgv._solvers.engine.sweeps as sweeps, mtgv.simd._compile as loops\n"
+        "from mtgv import denoise; from mtgv.io import denoise_file\n"
         "extras = 'matplotlib rasterio nibabel netCDF4 hypothesis distributed tifffile'.split()\n"
         "extras += ['h5py', 'openpyxl', 's3fs']\n"
         "print([name for name in extras if name in sys.modules], loops._compiled, sweeps.iterate.signatures)"

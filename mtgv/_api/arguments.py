@@ -5,21 +5,21 @@ from __future__ import annotations
 import difflib
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from .._labelled import transforms
 from .._labelled.codes import warn_of_codes
-from .._labelled.dataarray import Labelled
-from .._labelled.dimensions import OnStack
-from .._labelled.frames import Columns
 from .._problem.options import OPTION_NAMES
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
+
+if TYPE_CHECKING:
+    from .._labelled.dataarray import Labelled
+    from .._labelled.dimensions import OnStack
 
 Axes = int | Sequence[int] | None
 Names = Hashable | Sequence[Hashable] | None
@@ -61,19 +61,34 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def is_instance(data: Any, library: str, *classes: str) -> bool:
+    """`isinstance` without a slow import: whoever holds such an object has imported its library."""
+    return isinstance(data, tuple(getattr(sys.modules.get(library), name, ()) for name in classes))
+
+
+def is_pandas(data: Any) -> bool:
+    return is_instance(data, "pandas", "Series", "DataFrame")
+
+
 def labelled(
     data: Any, manifold: str | Manifold | None, options: dict[str, Any], on_stack: OnStack
 ) -> Labelled | None:
     """None for data without labels."""
-    if isinstance(data, pd.Series | pd.DataFrame):
+    if is_pandas(data):
+        from .._labelled.frames import Columns
+
         return Columns(data, manifold, options).labelled()
-    return Labelled.of(data, manifold, options, on_stack) if isinstance(data, xr.DataArray) else None
+    if is_instance(data, "xarray", "DataArray"):
+        from .._labelled.dataarray import Labelled
+
+        return Labelled.of(data, manifold, options, on_stack)
+    return None
 
 
 def plain(data: Any, manifold: str | Manifold | None, options: dict[str, Any], on_stack: OnStack) -> Plain:
     if found := labelled(data, manifold, options, on_stack):
         return found.values, found.manifold, found.options
-    if isinstance(data, xr.Dataset):
+    if is_instance(data, "xarray", "Dataset"):
         names = ", ".join(map(str, data.data_vars))
         raise TypeError(f"the data are a Dataset; pass one of its variables ({names})")
     if {"dim", "components"} & set(options):

@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._labelled import transforms
-from .._labelled.frames import Columns
 from .._problem.front import solve_in_memory
 from .._problem.settling import settle
 from .._problem.solution import Solution
 from .._problem.tuning import Tuning
 from .._tiles.dispatch import computed, denoise_array, windows_of
 from ..manifolds import Manifold
-from .arguments import Axes, Names, Spacing, explains_keywords, labelled, options_among, plain
+from .arguments import Axes, Names, Spacing, explains_keywords, is_pandas, labelled, options_among, plain
 
 
 @explains_keywords()
@@ -168,7 +166,9 @@ def denoise(
     array([360.,   0.,   1.,   2.,   3.,   3.])
     """
     options = options_among(locals())
-    if isinstance(data, pd.Series | pd.DataFrame):
+    if is_pandas(data):
+        from .._labelled.frames import Columns
+
         return Columns(data, manifold, options).denoise()
     if found := labelled(data, manifold, options, "warn"):
         return found.denoise()

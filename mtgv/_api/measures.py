@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._labelled import transforms
-from .._labelled.alignment import aligned
 from .._problem import front, measures
 from .._problem.settling import estimated_noise
 from .._tiles.dispatch import computed, windows_of
 from ..manifolds import Manifold, Product
 from ..manifolds import manifold as look_up
-from .arguments import Axes, Names, Spacing, explains_keywords, options_among, plain
+from .arguments import Axes, Names, Spacing, explains_keywords, is_instance, is_pandas, options_among, plain
 
 
 @explains_keywords("estimate_noise solves nothing")
@@ -167,4 +166,8 @@ def delta_snr(clean: Any, noisy: Any, restored: Any, manifold: str | Manifold) -
 
 def _comparable(arrays: Sequence[Any], manifold: str | Manifold) -> list[Any]:
     """Labelled arrays in one order, and SciPy's objects in the manifold's layout."""
-    return [transforms.in_layout(array, look_up(manifold)) for array in aligned(arrays)]
+    if any(is_pandas(array) or is_instance(array, "xarray", "DataArray") for array in arrays):
+        from .._labelled.alignment import aligned
+
+        arrays = aligned(arrays)
+    return [transforms.in_layout(array, look_up(manifold)) for array in arrays]

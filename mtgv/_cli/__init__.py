@@ -1,7 +1,7 @@
 """The `mtgv` command: arguments in, messages out.
 
 A subcommand is a module with `add_parser(subparsers)`, which sets the default `run`: a function
-from the parsed arguments to the exit status (None is success).
+from the parsed arguments to the exit status (None is success). What is slow to import, `run` imports.
 """
 
 from __future__ import annotations

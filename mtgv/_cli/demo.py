@@ -10,12 +10,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .. import datasets, delta_snr, noise, solve
 from .._extras import MissingExtraError
-from ..io._job.picture import checked_path
-from ..io._job.staging import check_target, staged
 
 _COHERENCE = 0.9, 0.35  # at the left and at the right
 _BOXCARS = 3, 5, 7, 9, 11  # the widths that are tried
@@ -35,6 +30,13 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    import numpy as np
+    from scipy import ndimage
+
+    from .. import datasets, delta_snr, noise, solve
+    from ..io._job.picture import checked_path
+    from ..io._job.staging import check_target, staged
+
     if not 16 <= arguments.size <= 8192:
         raise ValueError(f"--size must lie between 16 and 8192, not {arguments.size}")
     picture = None
@@ -45,8 +47,6 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.plot:
             raise
         print(f"mtgv: no picture will be drawn: {error}", file=sys.stderr)
-
-    from scipy import ndimage  # slow to import, and the other commands need not wait for it
 
     size = arguments.size
     clean = datasets.interferogram(size).astype(np.float32)

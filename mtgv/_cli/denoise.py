@@ -6,9 +6,8 @@ import argparse
 import sys
 from typing import Any
 
-from .._problem.options import LOSSES
-from ..io import denoise_file
-from ..io._formats.lookup import FORMATS
+from .. import io
+from ..io._formats.catalogue import FORMATS
 
 _EXAMPLES = """\
 manifolds:
@@ -65,7 +64,7 @@ def add_parser(subparsers: Any) -> None:
     add("--strength", metavar="F", type=_number, help="the one to try first: 2 smooths more, 0.5 less")
     add("--noise", metavar="LEVEL", help="if you know it: 0.05 (radians for angles), 3deg, or like --weights")
     add("--adapt", action=either, help="fit the model to the noise and detail found (default: unless --r)")
-    add("--loss", choices=LOSSES, help="robust lets go of spikes")
+    add("--loss", choices=("quadratic", "robust"), help="robust lets go of spikes")
     add("--sharpen", action=either, help="a second pass that restores the contrast of jumps")
     add("--refine", action=either, help="mix TGV with linear filters and the data (default: unless --r)")
     add("--r", type=_r, help="the weight of TGV: a number, auto (default, from the noise) or tune")
@@ -115,7 +114,7 @@ def add_parser(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     options = {key: value for key, value in vars(arguments).items() if key not in ("run", "traceback")}
     quiet = options.pop("quiet", False)
-    report = denoise_file(**options, progress=not quiet)
+    report = io.denoise_file(**options, progress=not quiet)
     if not quiet:
         print(report, file=sys.stderr)
 

@@ -7,8 +7,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._problem.options import Options
-
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
@@ -34,6 +32,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from .. import _experiments
+    from .._problem.options import Options
 
     if arguments.seed < 0:
         raise ValueError(f"--seed must not be negative, unlike {arguments.seed}")

@@ -11,8 +11,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from ..manifolds import names
-
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
@@ -63,6 +61,7 @@ def _load(module: str) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .. import testing
+    from ..manifolds import names
 
     set_hypothesis_home_dir = importlib.import_module("hypothesis.configuration").set_hypothesis_home_dir
 

@@ -1,11 +1,10 @@
-"""The choice between memory and tiles. dask's arrays are imported only where one is given."""
+"""The choice between memory and tiles. dask is imported only where one of its arrays is given."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
-import dask
 import numpy as np
 
 from .._estimation.samples import Samples
@@ -19,12 +18,16 @@ from ..manifolds import Manifold
 
 
 def is_lazy(data: Any) -> bool:
-    return dask.is_dask_collection(data) and hasattr(data, "numblocks")
+    return hasattr(data, "numblocks") and hasattr(data, "__dask_graph__")
 
 
 def computed(options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` for data in memory, whose weights, mask, start or noise may yet be lazy."""
     lazy = {name: value for name, value in options.items() if is_lazy(value)}
+    if not lazy:
+        return dict(options)
+    import dask
+
     return {**options, **dict(zip(lazy, map(np.asanyarray, dask.compute(*lazy.values()))))}
 
 

@@ -6,10 +6,6 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .document import FormatOption
-
-SPEED = FormatOption("speed", "NAME", "the column or variable whose 0 marks a calm, or none")
-
 # FF, FH and DD are the names of European weather services; sknt, sped and drct those of METAR archives.
 _SPEED = re.compile(r"speed|spd|geschwindigkeit|vitesse|velocidad|^(ws|ff|fh|fhvec|sknt|sped)\b")
 _WIND = re.compile(r"[wv]ind|viento|^wd|drct|^(d|dd|ddvec)\b")

@@ -1,10 +1,9 @@
 """What a file format implements.
 
-A format is one module, listed in `lookup.FORMATS`, with::
+A format is one module, listed in `catalogue.FORMATS` with any options of its own. It has::
 
     def open_document(path: Location, request: Request) -> Document
 
-and, if it has options of its own, with a tuple `OPTIONS` of `FormatOption`.
 It reads and writes, and never denoises. `mtgv.io.denoise_file` does the rest, alike for all formats:
 
 1. `open_document` picks what is to be denoised and presents it as `Field`s.
@@ -25,22 +24,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import xarray as xr
-
-
-@dataclasses.dataclass(frozen=True)
-class FormatOption:
-    """An option that only one format has: `--time-column` in a command, `time_column=` in Python."""
-
-    name: str
-    metavar: str
-    help: str
-    parse: Callable[[str], Any] = str  # turns the text of the command line into the value
+if TYPE_CHECKING:
+    import numpy as np
+    import xarray as xr
 
 
 @dataclasses.dataclass(frozen=True)

@@ -20,14 +20,11 @@ from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES
 from . import hdf5_links
 from .blocks import Window, fill
-from .calms import SPEED
 from .cf import CFDocument
 from .disk import writing
 from .document import Field, Output, Request, reading
 from .hdf5_links import SCALE_LISTS, library, scales_of, spelled
 from .points import point_ndim
-
-OPTIONS = (SPEED,)
 
 _MOST_SPELLED = 1000  # elements of a data set that may hold references, which are followed for comparison
 _STORAGE_KEYS = ("chunks", "compression", "compression_opts", "shuffle", "fletcher32")

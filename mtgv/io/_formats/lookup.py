@@ -1,58 +1,16 @@
-"""The list of formats, and which of them a file name stands for."""
+"""Which format a file has, by its content and its name."""
 
 from __future__ import annotations
 
-import dataclasses
-import importlib
 import importlib.util
 import os
 from pathlib import Path
-from types import ModuleType
 
 from . import remote, signatures
-from .document import Document, FormatOption, Request
+from .catalogue import FORMATS, HDF5, IMAGE, NETCDF, NIFTI, NPY, RASTER, TABLE, ZARR, Format, named_formats
 from .gdal import open_raster
 from .locations import Location, Url
 from .raw import has_header
-
-
-@dataclasses.dataclass(frozen=True)
-class Format:
-    """A file format. Its module imports its library on use."""
-
-    title: str
-    module_name: str
-    suffixes: tuple[str, ...]
-    converts: bool = False  # its documents have `groups`, so OUT may be netCDF or zarr
-
-    @property
-    def module(self) -> ModuleType:
-        return importlib.import_module(f".{self.module_name}", __package__)
-
-    @property
-    def options(self) -> tuple[FormatOption, ...]:
-        return getattr(self.module, "OPTIONS", ())
-
-    def open(self, path: Location, request: Request) -> Document:
-        """At a URL, zarr and most GeoTIFFs are read in place, and all else through a copy."""
-        if isinstance(path, Path) or self is ZARR or (self is RASTER and remote.is_read_in_place(path)):
-            return self.module.open_document(path, request)
-        return remote.open_copy(path, request, self.module.open_document, has_side_files=self is RASTER)
-
-
-NPY = Format("NumPy array", "npy", (".npy",), converts=True)
-NETCDF = Format("netCDF", "netcdf", (".nc", ".nc4", ".cdf", ".netcdf"), converts=True)
-HDF5 = Format("HDF5", "hdf5", (".h5", ".hdf5", ".he5"), converts=True)
-ZARR = Format("zarr", "zarr", (".zarr",), converts=True)
-NIFTI = Format("NIfTI", "nifti", (".nii", ".nii.gz"))
-IMAGE = Format("image", "image", (".png", ".tif", ".tiff"))
-_RASTER_SUFFIXES = (".tif", ".tiff", ".gtiff", ".vrt", ".img", ".int", ".dim")
-RASTER = Format("raster", "raster", _RASTER_SUFFIXES, converts=True)
-_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".tum", ".log", ".cwind", ".spec", ".epw", ".adcp")
-_GZIPPED_SUFFIXES = (".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz")
-_SHEET_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq")
-TABLE = Format("table", "table.document", _TEXT_SUFFIXES + _GZIPPED_SUFFIXES + _SHEET_SUFFIXES)
-FORMATS = (NPY, NETCDF, HDF5, ZARR, NIFTI, IMAGE, RASTER, TABLE)
 
 # Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
@@ -67,11 +25,6 @@ _BY_CONTENT = {
     "workbook": TABLE,
 }
 _LARGEST_PLAIN_TIFF = 2**28  # bytes of one page; beyond it GDAL reads it, which can stream
-
-
-def named_formats(path: Location) -> list[Format]:
-    """The formats that the name of `path` may stand for."""
-    return [entry for entry in FORMATS if path.name.lower().endswith(entry.suffixes)]
 
 
 def source_format(path: Location, as_bands: bool = False) -> Format:

@@ -22,13 +22,10 @@ from ..._labelled.metadata import record_in
 from ..._machine import require_memory
 from . import hdf5_links
 from .blocks import fill, storage_chunks
-from .calms import SPEED
 from .cf import UNDECODED, CFDocument
 from .disk import writing
 from .document import Output, Request, reading
 from .netcdf_classic import promised_size
-
-OPTIONS = (SPEED,)
 
 # The netCDF library is not thread-safe, and tiles are read in threads while others are written.
 _LOCK = SerializableLock("mtgv-netcdf")

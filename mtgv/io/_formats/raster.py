@@ -16,17 +16,12 @@ from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES, Storage, blockwise, restore
 from . import raster_writer, raw
 from .blocks import is_large, lazy_array
-from .document import Document, Field, FormatOption, Output, Request, reading
+from .document import Document, Field, Output, Request, reading
 from .gdal import Dataset, files_behind, no_lost_tags, open_raster, window_of
 from .locations import Location, Url
 from .parts import Parts, look_complex, of_complex_part, paired
 from .points import integer_phase, period_of, point_ndim, split_name
 from .raster_contents import extras_of, metadata_of, tags_of
-
-OPTIONS = (
-    FormatOption("width", "N", "the samples in a line of a raw raster without a header", int),
-    FormatOption("dtype", "T", "its type as NumPy spells it, such as '>c8' (default for .int: complex64)"),
-)
 
 _TAKEN_NAMES = ("x", "y", "spatial_ref", "zarr.json")  # by coordinates, and by a zarr store
 _OF_STORAGE = (*FILLS, *PACKING, *RANGES, "grid_mapping", "coordinates")  # untrue of a converted band

@@ -16,15 +16,12 @@ import xarray as xr
 
 from ..._machine import require_memory
 from .blocks import check_size, storage_chunks
-from .calms import SPEED
 from .cf import CFDocument
 from .contents import is_result
-from .document import FormatOption, Request, reading
+from .document import Request, reading
 from .locations import Location, Url, files_in
 from .lookup import is_zarr_store
 from .zarr_writing import DIMENSIONS, Draft, create_arrays, draft_of, quiet, stored_like, variables_in
-
-OPTIONS = FormatOption("zarr_format", "{2,3}", "the version of zarr to write (default: IN's)", int), SPEED
 
 
 class ZarrDocument(CFDocument):

@@ -15,11 +15,11 @@ import xarray as xr
 from ... import insar
 from ..._extras import require
 from .._formats import npy, raster_writer
+from .._formats.catalogue import HDF5, NETCDF, NPY, RASTER, Format, named_formats
 from .._formats.contents import is_result
 from .._formats.document import Document, Output, Request
 from .._formats.gdal import blank_raster, centred_transform
 from .._formats.locations import Location
-from .._formats.lookup import HDF5, NETCDF, NPY, RASTER, Format, named_formats
 from .._formats.points import period_of
 from .._formats.raster import RasterDocument
 from .._formats.zarr_writing import variables_in

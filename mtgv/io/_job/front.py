@@ -16,10 +16,11 @@ from ..._extras import require
 from ..._labelled.metadata import implied_manifold
 from ..._problem.options import OPTION_NAMES
 from ..._units import QUANTITY
+from .._formats.catalogue import FORMATS, NETCDF, ZARR, Format, named_formats
 from .._formats.credentials import hiding_credentials, secrets_among
 from .._formats.document import Request
 from .._formats.locations import is_url, locate
-from .._formats.lookup import FORMATS, NETCDF, ZARR, Format, named_formats, source_format
+from .._formats.lookup import source_format
 from .report import Report
 from .run import Job, run
 

@@ -21,10 +21,11 @@ from typing import Any
 
 from ..._extras import require
 from .._formats import npy
+from .._formats.catalogue import NETCDF, NPY, ZARR, Format
 from .._formats.contents import contents_of, loss_notes
 from .._formats.document import Document, Output, Request
 from .._formats.locations import Location, Url
-from .._formats.lookup import NETCDF, NPY, ZARR, Format, target_format
+from .._formats.lookup import target_format
 from .._formats.points import range_notes
 from .._formats.zarr_writing import draft_of
 from . import picture

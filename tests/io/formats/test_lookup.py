@@ -9,7 +9,8 @@ import tifffile
 import xarray as xr
 
 import mtgv
-from mtgv.io._formats.lookup import RASTER, TABLE, source_format
+from mtgv.io._formats.catalogue import RASTER, TABLE
+from mtgv.io._formats.lookup import source_format
 from tests.io.formats.test_raster import write as write_raster
 from tests.io.support import denoise, phase, refusal
 

@@ -19,12 +19,10 @@ from .delimited import TextTable
 from .grid import arrange
 from .numbers import Style
 from .selection import Series, point_shapes, select
-from .settings import OPTIONS, Settings
+from .settings import Settings
 from .table import Change, Column, Table, counted, listing
 from .text import read_text
 from .times import Timeline, find_timeline
-
-__all__ = ["OPTIONS", "open_document"]
 
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y"), 1.0) | dict.fromkeys(("false", "f", "no", "n", ""), 0.0)
 _NO_TEXT = (".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq")

@@ -9,25 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..calms import SPEED
-from ..document import FormatOption
 from .dates import ORDERS
 from .layout import SEPARATORS
 
-OPTIONS = (
-    FormatOption("time_column", "NAME[,NAME...]", "the column or columns of the time; none for file order"),
-    FormatOption("date_order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
-    FormatOption("time_zone", "ZONE", "such as Europe/Berlin, for local times that follow daylight saving"),
-    FormatOption("group_by", "NAME[,NAME...]", "columns that tell series apart, such as a station; or none"),
-    FormatOption("missing", "CODE[,CODE...]", "more words or numbers that mean no data; none: 999 is data"),
-    SPEED,
-    FormatOption("sheet", "NAME", "the sheet of a workbook (default: the only one with a table)"),
-    FormatOption("separator", "S", "comma, semicolon, tab, bar or space (default: detected)"),
-    FormatOption("decimal_mark", "MARK", "point or comma (default: detected)"),
-    FormatOption("header_line", "N", "the line of the column names; 0 if there are none (default: detected)"),
-    FormatOption("encoding", "NAME", "the code page, if names in the header come out wrong"),
-    FormatOption("decimals", "N", "decimals to write (default: the column's own, or more if needed)"),
-)
 _CHOICES = {
     "date_order": {order: order for order in ORDERS},
     "decimal_mark": {"point": ".", "comma": ",", ".": ".", ",": ","},
@@ -37,7 +21,7 @@ _CHOICES = {
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The `OPTIONS`. None leaves a matter to be found out, and an empty tuple stands for "none"."""
+    """A table's options. None leaves a matter to be found out, and an empty tuple stands for "none"."""
 
     time_column: tuple[str, ...] | None = None
     date_order: str | None = None
