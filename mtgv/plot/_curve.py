@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -16,6 +13,7 @@ from matplotlib.patches import Circle
 from ..datasets import unit_vectors
 from ._directions import is_spatial
 from ._lines import MANY_SAMPLES
+from ._phase import AngleRange
 from ._picture import SMALL, Picture, color_bar
 from ._view import View
 
@@ -48,23 +46,22 @@ class InOrder(Picture):
 class Curve(InOrder):
     needs = "a signal of directions or axes in space"
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        points = np.concatenate([view.vectors[view.valid] for view in views])
+    def fit(self) -> None:
+        points = np.concatenate([view.vectors[view.valid] for view in self.views])
         front = points.sum(axis=0)
-        if views[0].manifold.name == "axis":
+        if self.views[0].manifold.name == "axis":
             front = np.linalg.eigh(points.T @ points)[1][:, -1]
             front *= np.sign(front[np.abs(front).argmax()])
         longitude, latitude = np.arctan2(front[1], front[0]), np.arctan2(front[2], np.hypot(*front[:2]))
         right = np.array([-np.sin(longitude), np.cos(longitude), 0])
         front = unit_vectors(longitude, latitude)
         self.frame = np.column_stack([right, np.cross(front, right), front])
-        seen = np.concatenate([self._seen(view)[view.valid] for view in views])
+        seen = np.concatenate([self._seen(view)[view.valid] for view in self.views])
         reach = np.linalg.norm(seen - [0, 0, 1], axis=1).max(initial=0)
         self.reach = 1.3 * reach if 1e-6 < reach < _ZOOM_BELOW else 1.04
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 1 and is_spatial(view)
 
     def _seen(self, view: View) -> np.ndarray:
@@ -105,8 +102,8 @@ class Track(InOrder):
 
     needs = "a signal on 'sphere:latlon' that keeps to one side of the globe and away from the poles"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         if len(view.grid) != 1 or view.manifold.layout != "latlon" or not view.valid.any():
             return False
         flat = view.vectors[view.valid, :2]
@@ -115,9 +112,10 @@ class Track(InOrder):
 
     def draw(self, ax: Axes, view: View) -> None:
         lat, lon = np.concatenate([own.values[own.valid] for own in self.views]).astype(float).T
-        lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
+        around_first = AngleRange(lon[0] - 180, 360, "°")
+        lon = around_first.wrapped(lon)
         places = np.where(view.valid[:, None], np.asarray(view.values, float)[:, ::-1], np.nan)
-        places[:, 0] = lon[0] + (places[:, 0] - lon[0] + 180) % 360 - 180
+        places[:, 0] = around_first.wrapped(places[:, 0])
         self.trace(ax, places, self.colors(view), view.valid[1:] & view.valid[:-1])
         x, y, scale = lon.min() + np.ptp(lon) / 2, lat.min() + np.ptp(lat) / 2, np.cos(np.radians(lat.mean()))
         half = np.array([-0.54, 0.54]) * (max(np.ptp(lon) * scale, np.ptp(lat)) or 1)

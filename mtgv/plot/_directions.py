@@ -42,8 +42,8 @@ def is_spatial(view: View) -> bool:
 class Directions(Picture):
     needs = "an image or volume of directions or axes in space"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 2 and is_spatial(view)
 
     def draw(self, ax: Axes, view: View) -> None:
@@ -68,8 +68,8 @@ class Directions(Picture):
 class Normals(Picture):
     needs = "an image of unit vectors in space, on 'sphere'"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return Directions.accepts(view) and view.manifold.name == "sphere"
 
     def draw(self, ax: Axes, view: View) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,17 +20,13 @@ _PIXELS = 1400  # across the whole image
 
 class Ellipsoids(Picture):
     needs = "tensors"
+    ndims, manifolds = (1, 2), ("spd",)
     limits = (128, 128)
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        largest = [np.linalg.eigvalsh(matrices(view))[..., -1][view.valid] for view in views]
+    def fit(self) -> None:
+        largest = [np.linalg.eigvalsh(matrices(view))[..., -1][view.valid] for view in self.views]
         pooled = np.concatenate(largest)
         self.full_size = float(np.percentile(pooled, 80)) if pooled.size else 1.0
-
-    @staticmethod
-    def accepts(view: View) -> bool:
-        return view.manifold.name == "spd"
 
     def shape(self, view: View) -> float:
         rows, columns = np.atleast_2d(view.valid).shape

@@ -47,6 +47,7 @@ def euler_axes(view: View) -> str:
 class Lines(Picture):
     """A signal as one line for each of some numbers."""
 
+    ndims = (1,)
     label = ""
     names: Sequence[str] = ()
     jump = np.inf
@@ -75,9 +76,8 @@ class Lines(Picture):
 class Components(Lines):
     needs = "a signal"
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        view = views[0]
+    def fit(self) -> None:
+        view = self.views[0]
         point = view.values.shape[1:]
         self.label = with_unit(view.name, view.unit)
         self.names = [", ".join(map(str, index)) for index in np.ndindex(point)]
@@ -94,8 +94,8 @@ class Components(Lines):
         if len(self.names) > len(_COLORS):
             self.label += f" (first {len(_COLORS)} of {len(self.names)} components)"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 1 and view.values.dtype.kind != "c"
 
     def series(self, view: View) -> np.ndarray:

@@ -14,8 +14,8 @@ class Outlines(InOrder):
     needs = "a signal on 'shape'"
     limits = (5000, 1200)
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 1 and view.manifold.name == "shape" and view.manifold.point_ndim == 2
 
     def draw(self, ax: Axes, view: View) -> None:

@@ -82,8 +82,8 @@ def is_angular(view: View) -> bool:
 class Phase(Picture):
     needs = "an image or volume of angles"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 2 and is_angular(view)
 
     def draw(self, ax: Axes, view: View) -> None:
@@ -101,18 +101,17 @@ class Phase(Picture):
 class Angles(Lines):
     needs = "a signal of angles"
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        self.span = self.shown = span = AngleRange.of(views)
+    def fit(self) -> None:
+        self.span = self.shown = span = AngleRange.of(self.views)
         # A series that keeps to a narrow sector gets that sector as its range, also across the wrap.
-        angles = np.sort(np.concatenate([span.angles(view)[view.valid] for view in views]))
+        angles = np.sort(np.concatenate([span.angles(view)[view.valid] for view in self.views]))
         gaps = np.diff(angles, append=angles[:1] + span.period)
         self.narrow = gaps.max(initial=0) > 0.6 * span.period
         if self.narrow:
             self.shown = replace(span, low=angles[gaps.argmax()] + gaps.max() / 2 - span.period)
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 1 and is_angular(view)
 
     def series(self, view: View) -> np.ndarray:

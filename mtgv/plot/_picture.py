@@ -21,15 +21,21 @@ SMALL = 8  # points
 class Picture:
     """A way to draw views. It is made from all that are drawn together, so that they share its scales."""
 
-    needs: ClassVar[str]
+    needs: ClassVar[str]  # in words, what it `accepts`
+    ndims: ClassVar[tuple[int, ...]] = (2,)  # of the grids that it draws
+    manifolds: ClassVar[tuple[str, ...]] = ()  # by name; none stands for all
     limits: ClassVar[tuple[int, int]] = (200_000, 1200)  # samples drawn of a signal, and of an image's side
 
     def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
         self.views, self.cmap = views, cmap
+        self.fit()
 
-    @staticmethod
-    def accepts(view: View) -> bool:
-        raise NotImplementedError
+    @classmethod
+    def accepts(cls, view: View) -> bool:
+        return len(view.grid) in cls.ndims and (not cls.manifolds or view.manifold.name in cls.manifolds)
+
+    def fit(self) -> None:
+        """Choose the scales and labels that all `views` share."""
 
     def draw(self, ax: Axes, view: View) -> None:
         raise NotImplementedError
@@ -39,18 +45,18 @@ class Picture:
 
     def shape(self, view: View) -> float:
         """A panel's height over its width."""
-        return height_ratio(view) if len(view.grid) == 2 else 0.2
+        return _height_ratio(view) if len(view.grid) == 2 else 0.2
 
 
-def height_ratio(view: View) -> float:
+def _height_ratio(view: View) -> float:
     """That of an image, unless it would be a sliver."""
-    height, width = (abs(np.subtract(*edges(r.positions))) * r.step for r in view.grid)
+    height, width = (abs(np.subtract(*_edges(r.positions))) * r.step for r in view.grid)
     if view.grid[0].is_index != view.grid[1].is_index:  # the two have no common unit
         return float(np.clip(np.divide(*view.valid.shape), 0.7, 1.4))
     return float(np.clip(height / width, 0.2, 3))
 
 
-def edges(positions: np.ndarray) -> tuple[float, float]:
+def _edges(positions: np.ndarray) -> tuple[float, float]:
     half = (positions[-1] - positions[0]) / (len(positions) - 1) / 2 if len(positions) > 1 else 0.5
     return positions[0] - half, positions[-1] + half
 
@@ -60,10 +66,10 @@ def draw_image(ax: Axes, view: View, pixels: np.ndarray, background: str = NO_DA
     rows, columns = view.grid
     if pixels.ndim == 3 and pixels.shape[2] == 3:
         pixels = np.dstack([np.clip(np.nan_to_num(pixels), 0, 1), ~np.isnan(pixels).any(axis=2)])
-    first, last = edges(rows.positions)
+    first, last = _edges(rows.positions)
     ax.imshow(
         pixels,
-        extent=(*edges(columns.positions), *((first, last) if view.upward else (last, first))),
+        extent=(*_edges(columns.positions), *((first, last) if view.upward else (last, first))),
         origin="lower" if view.upward else "upper",
         aspect="auto",
         # Colours are averaged, never values: the mean of two angles across the wrap is the opposite one.
@@ -71,7 +77,7 @@ def draw_image(ax: Axes, view: View, pixels: np.ndarray, background: str = NO_DA
         interpolation_stage="rgba",
         **style,
     )
-    ax.set_box_aspect(height_ratio(view))
+    ax.set_box_aspect(_height_ratio(view))
     ax.set_facecolor(background)
     ax.grid(False)
     ax.tick_params(labelsize=SMALL, length=2)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,8 +21,8 @@ def residual(before: View, after: View) -> View:
     manifold, name, unit = before.manifold, _DIFFERENCE, before.unit
     if is_angular(before):
         span = AngleRange.of([before])
-        half, unit = span.period / 2, span.unit
-        values = (span.angles(before) - span.angles(after) + half) % span.period - half
+        signed, unit = replace(span, low=-span.period / 2), span.unit
+        values = signed.wrapped(span.angles(before) - span.angles(after))
     elif manifold.name == "euclidean" and len(before.planes) == 1:
         values = before.planes[0] - after.planes[0]
     else:
@@ -41,11 +39,10 @@ def residual(before: View, after: View) -> View:
 
 
 class Residual(Picture):
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        self.signed = views[0].name == _DIFFERENCE
-        self.label = with_unit(views[0].name, views[0].unit)
-        self.largest = robust_range([np.abs(view.planes) for view in views], 1)[1]
+    def fit(self) -> None:
+        self.signed = self.views[0].name == _DIFFERENCE
+        self.label = with_unit(self.views[0].name, self.views[0].unit)
+        self.largest = robust_range([np.abs(view.planes) for view in self.views], 1)[1]
 
     def draw(self, ax: Axes, view: View) -> None:
         (values,) = view.planes

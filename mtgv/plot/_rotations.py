@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -32,15 +31,11 @@ def _turns(view: View, mean: Rotation) -> np.ndarray:
 
 class TurnSignal(Lines):
     needs = "rotations"
+    manifolds = ("rotation",)
     label, names, jump = _LABEL, ("about x", "about y", "about z"), 90
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        self.mean = _mean(views)
-
-    @staticmethod
-    def accepts(view: View) -> bool:
-        return len(view.grid) == 1 and view.manifold.name == "rotation"
+    def fit(self) -> None:
+        self.mean = _mean(self.views)
 
     def series(self, view: View) -> np.ndarray:
         return _turns(view, self.mean).T
@@ -49,14 +44,14 @@ class TurnSignal(Lines):
 class TurnImage(Values):
     needs = "rotations"
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        self.mean = _mean(views)
-        super().__init__(views, cmap)
+    def fit(self) -> None:
+        self.mean = _mean(self.views)
+        super().fit()
         self.label, self.high = _LABEL, max(-self.low, self.high)
         self.low = -self.high
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 2 and view.manifold.name == "rotation"
 
     def channels(self, view: View) -> np.ndarray:
@@ -66,7 +61,7 @@ class TurnImage(Values):
 class Euler(Lines):
     needs = "a signal of rotations"
     label, names, jump = "angle (°)", ("roll", "pitch", "yaw"), 180
-    accepts = staticmethod(TurnSignal.accepts)
+    manifolds = ("rotation",)
 
     def series(self, view: View) -> np.ndarray:
         m = _rotations(view).as_matrix().transpose(1, 2, 0)

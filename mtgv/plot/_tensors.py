@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -28,15 +25,11 @@ def direction_colors(main: np.ndarray) -> np.ndarray:
 
 class Anisotropy(Picture):
     needs = "an image or volume of tensors"
+    manifolds = ("spd",)
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        values = [dti.fractional_anisotropy(matrices(view))[view.valid] for view in views]
+    def fit(self) -> None:
+        values = [dti.fractional_anisotropy(matrices(view))[view.valid] for view in self.views]
         self.brightest = float(np.clip(robust_range(values, 4)[1], 0.2, 0.8))
-
-    @staticmethod
-    def accepts(view: View) -> bool:
-        return len(view.grid) == 2 and view.manifold.name == "spd"
 
     def draw(self, ax: Axes, view: View) -> None:
         tensors = matrices(view)
@@ -52,15 +45,11 @@ class Anisotropy(Picture):
 
 class Eigenvalues(Lines):
     needs = "a signal of tensors"
+    manifolds = ("spd",)
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        self.label = with_unit("eigenvalue", views[0].unit)
-        self.names = ["λ₁", "λ₂", "λ₃"][: matrices(views[0]).shape[-1]]
-
-    @staticmethod
-    def accepts(view: View) -> bool:
-        return len(view.grid) == 1 and view.manifold.name == "spd"
+    def fit(self) -> None:
+        self.label = with_unit("eigenvalue", self.views[0].unit)
+        self.names = ["λ₁", "λ₂", "λ₃"][: matrices(self.views[0]).shape[-1]]
 
     def series(self, view: View) -> np.ndarray:
         return np.where(view.valid, np.linalg.eigvalsh(matrices(view)).T[::-1], np.nan)

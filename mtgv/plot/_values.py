@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -17,13 +14,12 @@ class Values(Picture):
 
     needs = "an image or volume"
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        self.label = with_unit(views[0].name, views[0].unit)
-        self.low, self.high = robust_range([self.channels(view) for view in views])
+    def fit(self) -> None:
+        self.label = with_unit(self.views[0].name, self.views[0].unit)
+        self.low, self.high = robust_range([self.channels(view) for view in self.views])
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 2 and view.manifold.name not in ("circle", "spd", "rotation")
 
     def channels(self, view: View) -> np.ndarray:
@@ -57,13 +53,12 @@ class Values(Picture):
 class Color(Picture):
     needs = "an image of red, green and blue, on 'sphere:keep-length' or 'euclidean:vectors'"
 
-    def __init__(self, views: Sequence[View], cmap: Any = None) -> None:
-        super().__init__(views, cmap)
-        brightest = robust_range([self._colors(view) for view in views])[1]
+    def fit(self) -> None:
+        brightest = robust_range([self._colors(view) for view in self.views])[1]
         self.white = next((white for white in (1, 255) if white / 8 < brightest < 1.3 * white), brightest)
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         spaces = ("sphere:keep-length", "euclidean:vectors")
         return len(view.grid) == 2 and str(view.manifold) in spaces and len(view.planes) == 3
 
