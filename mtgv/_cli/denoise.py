@@ -107,8 +107,7 @@ def add_parser(subparsers: Any) -> None:
         add = parser.add_argument_group(f"{entry.title} files").add_argument
         for option in (option for option in entry.options if option.name not in added):
             added.add(option.name)
-            flag = "--" + option.name.replace("_", "-")
-            add(flag, metavar=option.metavar, type=option.parse, help=option.help.replace("%", "%%"))
+            add(option.flag, metavar=option.metavar, type=option.parse, help=option.help.replace("%", "%%"))
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import importlib.util
 import warnings
 from pathlib import Path
@@ -70,7 +69,7 @@ def read_slice(path: Path, manifold: str, index: int | None) -> tuple[str, xr.Da
     """The name and the matrices of an axial slice, by default the middle one, counted from the feet."""
     if look_up(manifold).name != "spd":
         raise ValueError(f"a scan holds tensors, so --manifold is spd or one of its layouts, not {manifold}")
-    with contextlib.closing(source_format(path).module.open_document(path, Request(manifold))) as document:
+    with source_format(path).open(path, Request(manifold)) as document:
         field = document.fields[0]
         data, layout = field.data.compute(), Spd(look_up(field.manifold or manifold).layout)
     grid = layout.grid_shape(data.shape)

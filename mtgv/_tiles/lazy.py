@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from dask.delayed import Delayed
 from dask.task_spec import DataNode, Task, TaskRef
 
 from .._grids.boxes import chunk_boxes, with_halo
+from .._problem import solution
 from .._problem.front import doubt_of_layout
 from .._problem.plan import Plan
 from .._problem.settling import settle
@@ -61,10 +62,18 @@ def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
     return regroup(_tiles(gated, shared, tile or tile_shape(source)), source.data.chunks)
 
 
+def plan_for(source: Source, compute: Callable = Delayed.compute, warn: Callable = solution.warn) -> Plan:
+    """Survey the array, here and now, and settle what all its tiles do."""
+    windows = survey(source, compute)
+    if doubt := doubt_of_layout(source.data, source.manifold, windows, source.options, source.has_axes):
+        warn(doubt, UserWarning)
+    return settle(windows, source.options)
+
+
 def denoise_by_plan(source: Source, plan: Plan, tile: Sequence[int]) -> tuple[Any, Tallies]:
     """The result with a chunk per tile, and the tallies that streaming it collects. The tiles do not warn."""
     key = f"mtgv-plan-{tokenize(_token(source), plan)}"
-    tallies = Tallies(_name("tile", key, tile), Shared(source.manifold, plan, False))
+    tallies = Tallies(_name("tile", key, tile), Shared(source.manifold, plan, warns=False))
     nodes = {
         name: DataNode(name, x) for name, x in ((key, tallies.shared), (f"{tallies.tiles}-tallies", tallies))
     }
@@ -80,10 +89,8 @@ def _token(source: Source) -> str:
 
 
 def _share(source: Source) -> Shared:
-    windows = survey(source, functools.partial(compute_in_task, threads=source.options.workers))
-    if doubt := doubt_of_layout(source.data, source.manifold, windows, source.options, source.has_axes):
-        warn_from_task(doubt, UserWarning)
-    return Shared(source.manifold, settle(windows, source.options), True)
+    compute = functools.partial(compute_in_task, threads=source.options.workers)
+    return Shared(source.manifold, plan_for(source, compute, warn_from_task), warns=True)
 
 
 def _tiles(source: Source, shared: Delayed, tile: Sequence[int]) -> Any:

@@ -29,12 +29,12 @@ class Solved:
 
 @dataclass(frozen=True)
 class Shared:
-    """What all tiles of an array get. If it `warns`, the first tile with a fault speaks for them all."""
+    """What all tiles of an array get. If it `warns`, only the first tile with each kind of fault does."""
 
     manifold: Manifold
     plan: Plan
     warns: bool
-    _speakers: dict[type, object] = field(default_factory=dict)
+    _first_to_warn: dict[type, object] = field(default_factory=dict)
     _abandoned: list[bool] = field(default_factory=list)
 
     def abandon(self) -> None:
@@ -47,7 +47,7 @@ class Shared:
 
     def warn_once(self, message: str, category: type[Warning]) -> None:
         ticket = object()
-        if self.warns and self._speakers.setdefault(category, ticket) is ticket:
+        if self.warns and self._first_to_warn.setdefault(category, ticket) is ticket:
             warn_from_task(message, category)
 
 
@@ -74,12 +74,8 @@ def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, *others:
     subject = f"the tile [{place}], and maybe others, "
     warn_of_max_iter(solution.stop, options, subject, shared.warn_once)
     is_part = any(given[axis] != core[axis] for axis in options.coupled)
-    if (
-        unfilled := options.inpaint
-        and is_part
-        and not samples.known.any()
-        and EMPTY in samples.status[centre]
-    ):
+    unfilled = options.inpaint and is_part and not samples.known.any() and EMPTY in samples.status[centre]
+    if unfilled:
         shared.warn_once(f"the tile [{place}], and maybe others, has no data: {UNFILLED}", UserWarning)
     return Solved(solution.u[centre].copy(), tally._replace(unfilled=int(unfilled)))
 

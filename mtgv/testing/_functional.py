@@ -10,6 +10,7 @@ import numpy as np
 from .._models import Model, Term
 from ..manifolds import Geometry
 from ..simd import Vector
+from ._strategies import stacked
 
 ALPHA1, ALPHA0 = 0.7, 1.3  # any two different weights
 
@@ -30,7 +31,7 @@ def residuals(
     for index, term in enumerate(model.terms):
         formula = term.evaluate
         by_formula[(formula.func, formula.args) if isinstance(formula, partial) else formula].append(index)
-    arrays = [np.array(np.broadcast_arrays(*field)) for field in fields]
+    arrays = list(map(stacked, fields))
     for indices in by_formula.values():
         terms = [model.terms[index] for index in indices]
         anchors = [_anchors(term, grid) for term in terms]
@@ -39,7 +40,7 @@ def residuals(
             for term, at in zip(terms, anchors)
         ]
         points = (Vector(np.concatenate(own, -1)) for own in zip(*slots))
-        values = np.array(np.broadcast_arrays(*terms[0].evaluate(geometry, *points).vector))
+        values = stacked(terms[0].evaluate(geometry, *points).vector)
         parts = np.split(values, np.cumsum([at.shape[1] for at in anchors[:-1]], dtype=int), -1)
         for index, at, part in zip(indices, anchors, parts):
             vectors[index][..., *at] = weights[index] * part

@@ -163,9 +163,10 @@ class Sampler:
         return self.place_flat("u", centre, basis, positions)
 
 
-def _shapes(shape: int | Shape | st.SearchStrategy) -> st.SearchStrategy:
-    shapes = shape if isinstance(shape, st.SearchStrategy) else st.just(shape)
-    return shapes.map(lambda drawn: np.broadcast_shapes(drawn))
+@st.composite
+def _arrays(draw: Any, space: Space, shape: Any, build: Callable[[Sampler, Shape], Vector]) -> np.ndarray:
+    grid = np.broadcast_shapes(draw(shape) if isinstance(shape, st.SearchStrategy) else shape)
+    return space.encode(build(Sampler(space, draw), grid))
 
 
 def points(
@@ -199,13 +200,7 @@ def points(
     (5, 3)
     """
     space = Space(manifold, point_shape)
-
-    @st.composite
-    def arrays(draw: Any) -> np.ndarray:
-        sampler = Sampler(space, draw)
-        return space.encode(sampler.near("points", sampler.centre(), draw(_shapes(shape)), spread))
-
-    return arrays()
+    return _arrays(space, shape, lambda sampler, grid: sampler.near("points", sampler.centre(), grid, spread))
 
 
 def geodesics(
@@ -234,11 +229,4 @@ def geodesics(
     >>> hypothesis.find(mtgv.testing.geodesics("spd", (4, 5)), lambda array: True).shape
     (4, 5, 3, 3)
     """
-    space = Space(manifold, point_shape)
-
-    @st.composite
-    def arrays(draw: Any) -> np.ndarray:
-        sampler = Sampler(space, draw)
-        return space.encode(sampler.geodesic(draw(_shapes(shape)), step))
-
-    return arrays()
+    return _arrays(Space(manifold, point_shape), shape, lambda sampler, grid: sampler.geodesic(grid, step))

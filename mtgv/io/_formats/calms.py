@@ -27,11 +27,11 @@ def mean_speed(direction: str, others: Sequence[str]) -> int | None:
     speeds = {k: w for k, w in enumerate(map(_words, others)) if _SPEED.search(w) or (own, w) == ("d", "f")}
     means = [k for k, words in speeds.items() if all(word[0] in own for word in _NO_MEAN.finditer(words))]
 
-    def kinship(index: int) -> tuple[int, int]:
+    def likeness(index: int) -> tuple[int, int]:
         shared = set(own.split()) & set(speeds[index].split())
         return sum(map(str.isdigit, shared)), len(shared)
 
-    return max(means, key=kinship, default=None)
+    return max(means, key=likeness, default=None)
 
 
 def find_calms(direction: str, angles: Any, speeds: Any, is_named: bool = False) -> Any:

@@ -23,6 +23,10 @@ class FormatOption:
     help: str
     parse: Callable[[str], Any] = str  # turns the text of the command line into the value
 
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
 
 @dataclasses.dataclass(frozen=True)
 class Format:

@@ -46,7 +46,7 @@ class CFDocument(Document):
         super().__init__([])
         self._groups = {posixpath.join("/", path.strip("/.")): group for path, group in groups.items()}
         for group in groups.values():
-            self.cleanup.callback(group.close)
+            self.callback(group.close)
         self._default_fills = default_fills or {}
         places = [(path, name) for path, group in self._groups.items() for name in group.variables]
         self._variables = {posixpath.join(path, str(name)).lstrip("/"): (path, name) for path, name in places}

@@ -46,8 +46,7 @@ def hiding_credentials(secrets: Collection[str]) -> Iterator[None]:
         kinds = (kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
         kind: Any = next(kind for kind in kinds if not issubclass(kind, UnicodeError | ExceptionGroup))
         clean = kind(hidden(str(error), secrets))
-        for note in getattr(error, "__notes__", ()):
-            clean.add_note(hidden(note, secrets))
+        clean.__notes__ = [hidden(note, secrets) for note in getattr(error, "__notes__", ())]
         raise clean from None
 
 

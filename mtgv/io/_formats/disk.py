@@ -8,7 +8,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = {errno.ENOSPC: "the disk is full", errno.EFBIG: "the file is too large for the disk or its limits"}
+NO_ROOM[getattr(errno, "EDQUOT", errno.ENOSPC)] = "the disk is full, or the quota used up"
 _PROBE_BYTES = 2**22  # more than a block, the most that a failed write leaves free
 _SPARE_BYTES = 2**13  # with less room left, a library may have failed without a word as it closed a file
 
@@ -33,7 +34,7 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except Exception as error:
         is_other = isinstance(error, ValueError | TypeError | ConnectionError | MemoryError)
-        if getattr(error, "errno", None) in _FULL or (not is_other and cannot_grow(path)):
+        if getattr(error, "errno", None) in NO_ROOM or (not is_other and cannot_grow(path)):
             raise full_disk(path) from error
         raise
     if cannot_grow(path, _SPARE_BYTES):
@@ -51,5 +52,5 @@ def cannot_grow(path: Path, size: int = _PROBE_BYTES) -> bool:
             finally:
                 file.truncate(length)
     except OSError as error:
-        return error.errno in _FULL
+        return error.errno in NO_ROOM
     return False

@@ -28,7 +28,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `catalogue` imports this module
     import numpy as np
     import xarray as xr
 
@@ -76,13 +76,13 @@ class Output:
     notes: list[str] = dataclasses.field(default_factory=list)  # append lines for the summary
 
 
-class Document:
-    """An open file: the fields to denoise, and all else that OUT must hold too."""
+class Document(contextlib.ExitStack):
+    """An open file: the fields to denoise, and all else that OUT must hold too. Closing releases the file."""
 
     def __init__(self, fields: Sequence[Field], notes: Sequence[str] = ()) -> None:
+        super().__init__()
         self.fields = list(fields)
         self.notes = list(notes)  # lines for the summary, read after writing
-        self.cleanup = contextlib.ExitStack()  # what `close` has to do
         self.sidecars: list[Any] = []  # all further files that are read, however indirectly
         self.extras: dict[str, Any] = {}  # those of the `contents` that `groups` leaves out
         self.byproducts: list[Path] = []  # further files that the user asked for, such as maps of the result
@@ -136,10 +136,6 @@ class Document:
     def manifold_advice(self, field: Field) -> str:
         """What to tell a user who named no manifold for `field`, beyond the general list."""
         return ""
-
-    def close(self) -> None:
-        """Release the file."""
-        self.cleanup.close()
 
 
 @contextlib.contextmanager

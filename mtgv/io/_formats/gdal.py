@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..._extras import require
-from .locations import Url
+from .locations import Url, stamp_of
 from .remote import RangeReader
 
 # What GDAL opens: a file, a URL, or the text of a virtual raster.
@@ -44,7 +44,7 @@ def open_raster(dataset: Dataset, mode: str = "r", **profile: Any) -> Iterator[A
             yield raster
         return
     failures: list[Exception] = []
-    name, size = f"/{uuid.uuid4().hex}.tif", dataset.size()
+    name, size = f"/{uuid.uuid4().hex}.tif", stamp_of(dataset).size
 
     def opener(path: str, mode: str = "rb") -> io.BufferedReader:
         if path != name:

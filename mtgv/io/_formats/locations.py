@@ -17,11 +17,11 @@ import time
 import urllib.parse
 import uuid
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from ..._extras import require
+from ..._tiles.cluster import map_tasks
 from .credentials import LOGIN, hidden, secrets_in
 
 _URL = re.compile(rf"(?P<protocol>[a-z][a-z0-9+.-]+)://(?P<login>{LOGIN})?(?P<rest>.*)", re.I | re.S)
@@ -119,20 +119,12 @@ class Url:
         return self.request("read", lambda fs: fs.cat_file(self.path, start=start, end=end))
 
     def write_bytes(self, data: bytes) -> None:
-        self._make_folder()
+        self.make_folder()
         self.request("write", lambda fs: fs.pipe_file(self.path, data))
-
-    def copy_from(self, source: Url) -> None:
-        """Within one store, so that the data do not travel."""
-        self._make_folder()
-        source.request("copy", lambda fs: fs.cp_file(source.path, self.path))
 
     def unlink(self, missing_ok: bool = False) -> None:
         with contextlib.suppress(*[FileNotFoundError] * missing_ok):
             self.request("remove", lambda fs: fs.rm_file(self.path))
-
-    def size(self) -> int:
-        return self.info()["size"]
 
     def is_file(self) -> bool:
         try:
@@ -185,7 +177,7 @@ class Url:
         """The credentials that a library or a server might quote."""
         return secrets_in(self.login[:-1], self.query[1:], self.options)
 
-    def _make_folder(self) -> None:
+    def make_folder(self) -> None:
         if not self.filesystem.async_impl:  # object stores have no folders, and would make a bucket
             self.request("write", lambda fs: fs.makedirs(self.parent.path, exist_ok=True))
 
@@ -274,7 +266,8 @@ def copy(source: Location, target: Location) -> None:
     if isinstance(source, Path) and isinstance(target, Path):
         shutil.copyfile(source, target)
     elif isinstance(source, Url) and isinstance(target, Url) and _share_a_store(source, target):
-        target.copy_from(source)
+        target.make_folder()
+        source.request("copy", lambda fs: fs.cp_file(source.path, target.path))  # the data do not travel
     else:
         target.write_bytes(source.read_bytes())
 
@@ -285,14 +278,7 @@ def remove_files(folder: Location, names: Iterable[str]) -> None:
 
 def for_each(action: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """`action` of each item, several at a time, since a request is mostly waiting."""
-    items, results = list(items), list[Any]()
-    pool, batch = ThreadPoolExecutor(_REQUESTS_AT_ONCE), 64 * _REQUESTS_AT_ONCE
-    try:
-        for begin in range(0, len(items), batch):
-            results += pool.map(action, items[begin : begin + batch])
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return results
+    return map_tasks(action, list(items), None, _REQUESTS_AT_ONCE)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,7 +10,7 @@ from . import remote, signatures
 from .catalogue import FORMATS, HDF5, IMAGE, NETCDF, NIFTI, NPY, RASTER, TABLE, ZARR, Format, named_formats
 from .gdal import open_raster
 from .locations import Location, Url
-from .raw import has_header
+from .raw import headers_of
 
 # Pixel scale, tie points, transformation, geokeys, GDAL's metadata and nodata, and RPCs.
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
@@ -59,12 +59,12 @@ def source_format(path: Location, as_bands: bool = False) -> Format:
     if is_side_file or path.suffix.lower() == ".hdr":
         raise ValueError(f"{path} is a header: name the data file that it describes")
     is_text = signatures.is_text(head)
-    if path.suffix.lower() == ".dat" and (has_header(path) or not is_text):
+    if path.suffix.lower() == ".dat" and (headers_of(path) or not is_text):
         return RASTER
     if named:
         return named[0]
     # Radar software names its rasters freely (.cor, .unw, .flat), and GDAL knows a hundred formats.
-    if not is_text or has_header(path) or _gdal_opens(path):
+    if not is_text or headers_of(path) or _gdal_opens(path):
         return RASTER
     if signatures.is_text_with_numbers(head):
         return TABLE

@@ -60,8 +60,7 @@ class NetCDFDocument(CFDocument):
             with reading(path, "netCDF", only=(OSError, RuntimeError)):
                 super().__init__(groups, request, default_fills=netcdf.default_fillvals)
         except BaseException:
-            for group in groups.values():
-                group.close()
+            self.close()
             raise
         self.sidecars, self._is_linked, self.extras = linked, bool(linked), extras
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..._extras import require
+from ..._grids.boxes import whole_box
 from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES, Storage, blockwise, restore
 from . import raster_writer, raw
@@ -146,8 +147,14 @@ class RasterDocument(Document):
         band = self._find(name)
         return self._band(band) if band else None
 
-    def manifold_advice(self, field: Field) -> str:
-        return self._part_advice()
+    def manifold_advice(self, field: Field | None = None) -> str:
+        """SNAP keeps the real and the imaginary part in two files."""
+        name = self._path.name
+        other = {"i_": "q_", "q_": "i_"}.get(name[:2])
+        if other and self._path.with_name(other + name[2:]).is_file():
+            product = self._path.parent.with_suffix(".dim").name
+            return f"{name} is only one part of complex numbers; name SNAP's whole product, {product}"
+        return ""
 
     def _georeferenced(self, dataset: xr.Dataset) -> xr.Dataset:
         require("rioxarray", "raster")
@@ -215,22 +222,13 @@ class RasterDocument(Document):
         window = tuple(slice(margin, size - margin) for margin, size in zip(margins, self._shape))
         return look_complex(*(self._storages[band].decode(self._reader(band)(window)) for band in bands))
 
-    def _part_advice(self) -> str:
-        """SNAP keeps the real and the imaginary part in two files."""
-        name = self._path.name
-        other = {"i_": "q_", "q_": "i_"}.get(name[:2])
-        if other and self._path.with_name(other + name[2:]).is_file():
-            product = self._path.parent.with_suffix(".dim").name
-            return f"{name} is only one part of complex numbers; name SNAP's whole product, {product}"
-        return ""
-
     def _field(self, parts: Parts, request: Request) -> Field:
         names = ("+" if parts.is_complex else ",").join(self._names[band] for band in parts.keys)
         data = parts.joined([self._band(band) for band in parts.keys], "band")
         manifold, storage = request.manifold, self._storages[parts.keys[0]]
         if point_ndim(manifold) and data.ndim == 2:
             data = data.expand_dims("band", -1)
-        if period_of(manifold) and (advice := self._part_advice()):
+        if period_of(manifold) and (advice := self.manifold_advice()):
             raise ValueError(advice)
         is_plain_unsigned = storage.dtype.kind == "u" and not storage.is_packed
         if is_plain_unsigned and split_name(manifold) in (("sphere", ""), ("axis", "")):
@@ -253,7 +251,7 @@ class RasterDocument(Document):
     def _windows(self, read: Any, dtype: np.dtype) -> Any:
         if self._lazy:
             return lazy_array(read, self._shape, dtype, self._block)
-        return read(tuple(slice(0, size) for size in self._shape))
+        return read(whole_box(self._shape))
 
     def _band(self, band: int) -> xr.DataArray:
         storage = self._storages[band]

@@ -53,7 +53,7 @@ def open_copy(
     if request.outlives and any(field.data.chunks for field in document.fields):
         atexit.register(remove)
     else:
-        document.cleanup.callback(remove)
+        document.callback(remove)
     return document
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from zarr.abc.store import Store
 from zarr.storage import LocalStore
 
-from .locations import Location, LostStoreError, Url, files_in
+from .locations import Location, LostStoreError, Url, files_in, stamp_of
 
 
 def store_at(location: Location, read_only: bool = False) -> Store:
@@ -71,7 +71,7 @@ class UrlStore(Store):
     def _read(self, key: str, start: int | None, end: int | None) -> bytes:
         data = (self.url / key).read_bytes(start, end)
         # A plain web server ignores the range, and sends all.
-        is_whole = self.url.is_web and start is not None and len(data) == (self.url / key).size()
+        is_whole = self.url.is_web and start is not None and len(data) == stamp_of(self.url / key).size
         return data[start:end] if is_whole else data
 
     async def get_partial_values(self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]) -> list[Any]:

@@ -81,7 +81,7 @@ class PhaseProducts:
         task, (result,) = self._task, results
         with contextlib.ExitStack() as stack:
             if result.chunks is not None:
-                stored = stack.enter_context(contextlib.closing(self._reopened(results, written, wanted)))
+                stored = stack.enter_context(self._reopened(results, written, wanted))
                 result = result.copy(deep=False, data=stored.fields[0].data.data)
             before, after = self._as_phase(task.before), self._as_phase(result.transpose(*task.before.dims))
             products = [insar.coherence(before, after, task.looks)] if "coherence" in outputs else []

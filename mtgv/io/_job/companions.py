@@ -23,14 +23,14 @@ Dims = Sequence[Hashable]
 _LARGEST_SHIFT = 0.1  # of a sample; coordinates in single precision are off by less
 
 
-class Companion:
+class Companion(contextlib.ExitStack):
     """What `--weights`, `--mask` or `--noise` names: a file, FILE:VARIABLE, a variable of IN, or an array."""
 
     def __init__(self, role: str, given: Any, request: Request) -> None:
+        super().__init__()
         self.files: list[Location] = []
         self._role, self._request = role, request
         self._array: xr.DataArray | None = None
-        self._document: Document | None = None
         path: Location
         if isinstance(given, Url):
             self.name = str(given)
@@ -55,7 +55,7 @@ class Companion:
         options = {"reads_truth": True, "speed": "none", **options}
         wanted = Request("euclidean", variables, options=options, streams=self._request.streams)
         try:
-            self._document = source_format(path, as_bands=bool(variables)).open(path, wanted)
+            document = self.enter_context(source_format(path, as_bands=bool(variables)).open(path, wanted))
         except NoHeaderError:
             if "grid" not in options:
                 raise
@@ -68,12 +68,12 @@ class Companion:
             flag = f"--{self._role} {path}"
             message = re.sub(r"--var( \d+)?", lambda old: f"{flag}:{(old[1] or 'NAME').strip()}", message)
             raise ValueError(f"--{self._role}: {message}") from error
-        self._array = self._document.fields[0].data
-        self.files += self._document.sidecars
+        self._array = document.fields[0].data
+        self.files += document.sidecars
 
     def on_grid(self, document: Document, field: Field, grid: Dims, coupled: Dims) -> xr.Variable:
         """With the dimensions `grid` of the field's data, each of its size or of 1."""
-        if self.files and self._document is None:
+        if self.files and self._array is None:  # a raw file without a header
             shape = tuple(field.data.sizes[dim] for dim in grid if dim in coupled)
             self._open({"grid": (1, *shape)[-2:], "byte_order": field.data.encoding.get("byte_order")})
         own, flag = self._array, f"--{self._role} {self.name}"
@@ -97,10 +97,6 @@ class Companion:
         grid = field.data.dims[:-1]
         inside = np.nan_to_num(self.on_grid(document, field, grid, grid).values) != 0
         return field.data.copy(data=np.where(inside[..., None], field.data.values, 0))
-
-    def close(self) -> None:
-        if self._document:
-            self._document.close()
 
 
 def _matched_dims(array: xr.DataArray, data: xr.DataArray, grid: Dims, coupled: Dims) -> xr.DataArray:

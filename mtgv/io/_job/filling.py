@@ -86,7 +86,7 @@ class _Filling:
     def _cluster_that_can_write(self) -> Any:
         """The client, if there is one and all its workers see the staging folder."""
         client = current_client()
-        # A worker that dies just now has no say.
+        # A worker that dies during this call is left out.
         if client and not all(client.run(self._record.file.is_file, on_error="ignore").values()):
             self._notes.append("not all workers see OUT's folder, so this process wrote their results")
             return None

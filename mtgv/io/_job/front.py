@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -14,7 +13,6 @@ from numpy.typing import ArrayLike, DTypeLike
 from ... import manifolds
 from ..._extras import require
 from ..._labelled.metadata import implied_manifold
-from ..._problem.options import OPTION_NAMES
 from ..._units import QUANTITY
 from .._formats.catalogue import FORMATS, NETCDF, ZARR, Format, named_formats
 from .._formats.credentials import hiding_credentials, secrets_among
@@ -83,7 +81,7 @@ def read(
         request = Request(_spelled(manifold), _names(var), options=own_options, outlives=True)
         if options:
             raise TypeError(f"reading a {given.title} file has no option {next(iter(options))!r}")
-        with contextlib.closing(given.open(source, request)) as document:
+        with given.open(source, request) as document:
             if len(document.fields) > 1:
                 names = ", ".join(field.name for field in document.fields)
                 raise ValueError(f"read returns one array, and here are several ({names}): choose with var")
@@ -285,13 +283,9 @@ def _names(given: Names) -> tuple[str, ...]:
 def _take_format_options(options: dict[str, Any], given: Format) -> dict[str, Any]:
     """Remove the format's own options from `options` and return them."""
     taken = {option.name: options.pop(option.name) for option in given.options if option.name in options}
-    if foreign := options.keys() - {*OPTION_NAMES, "scales", "looks"}:
-        for other in FORMATS:
-            for name in foreign & {option.name for option in other.options}:
-                flag = "--" + name.replace("_", "-")
-                raise ValueError(
-                    f"{flag} is for {other.title} files, not for a {given.title} file: leave it out"
-                )
+    for other in FORMATS:
+        for flag in (option.flag for option in other.options if option.name in options):
+            raise ValueError(f"{flag} is for {other.title} files, not for a {given.title} file: leave it out")
     return taken
 
 

@@ -61,7 +61,7 @@ def _describe(name: str, facts: Mapping[str, Any]) -> list[str]:
         _choices(facts),
         *_effect(facts),
         _effort(facts),
-        f"stopped: {facts['stop']}" if "stop" in facts and not facts["converged"] else "",
+        f"stopped: {facts['stop']}" if not facts["converged"] else "",
     ]
     if any(facts.get("residues", ())):
         details.append("residues: {} before, {} after".format(*facts["residues"]))
@@ -72,7 +72,7 @@ def _describe(name: str, facts: Mapping[str, Any]) -> list[str]:
 
 
 def _choices(facts: Mapping[str, Any]) -> str:
-    parts = [f"model {facts['model']}"] if "model" in facts else []
+    parts = [f"model {facts['model']}"]
     if "r" in facts:
         factor = f" x {facts['strength']:g}" if facts.get("strength", 1) != 1 else ""
         parts.append(f"r = {facts['r']:.3g}" + (f" ({facts['chosen']}{factor})" if "chosen" in facts else ""))
@@ -113,8 +113,6 @@ def _effect(facts: Mapping[str, Any]) -> list[str]:
 
 
 def _effort(facts: Mapping[str, Any]) -> str:
-    if "iterations" not in facts:
-        return ""
     effort = f"{facts['iterations']} iterations"
     if "tiles" in facts:
         effort = f"{facts['tiles']} tile{'s' * (facts['tiles'] != 1)} solved in at most {effort}"

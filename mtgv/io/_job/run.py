@@ -63,11 +63,11 @@ def run(job: Job, scheduler: str | None, *, resume: bool, overwrite: bool) -> Re
     resumption = Resumption(target, resume, job.options)
     with contextlib.ExitStack() as stack:
         stack.enter_context(cluster(scheduler))  # first, so that even a look at the data is the workers'
-        document: Any = job.given.open(job.source, resumption.request_as_begun(job.request))
-        stack.callback(document.close)
+        request = resumption.request_as_begun(job.request)
+        document: Any = stack.enter_context(job.given.open(job.source, request))
         companions, tasks = {}, []
         for role, value in job.companions.items():
-            companions[role] = stack.enter_context(contextlib.closing(Companion(role, value, job.request)))
+            companions[role] = stack.enter_context(Companion(role, value, job.request))
         for field in document.fields:
             request, options = resumption.task_as_begun(field, job.request, job.options)
             tasks.append(task_for(document, field, request, companions, options))
@@ -153,5 +153,5 @@ def _losses(document: Document, groups: Any, written: Location, wanted: Format, 
     if not before:
         return []
     request = Request(options=document.options_for(written) if groups is None else {}, has_fields=False)
-    with contextlib.closing(wanted.open(written, request)) as copy:
+    with wanted.open(written, request) as copy:
         return loss_notes(before, copy.contents())

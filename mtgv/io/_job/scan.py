@@ -31,7 +31,7 @@ def task_for(
     if (task := ScanTask(document, field, request, companions, options)).labelled.parsed.adapt:
         return task
     field.scan.refuse_noise(task.labelled.options.get("noise"))
-    del document.byproducts[5:]  # the map of the noise
+    document.byproducts = [path for path in document.byproducts if not path.name.endswith("noise.nii.gz")]
     if "mask" not in companions:
         document.notes.append("the background was fitted too; --mask is quicker and leaves it zero")
     return Task(document, field, request, companions, options)

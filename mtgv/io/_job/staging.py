@@ -8,7 +8,6 @@ staging folder then tells the next run that what stands at OUT is this job's own
 from __future__ import annotations
 
 import contextlib
-import errno
 import hashlib
 import itertools
 import os
@@ -18,6 +17,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._formats.disk import NO_ROOM
 from .._formats.locations import Location, Url, copy, files_in, for_each, names_in, remove_files
 from .._formats.lookup import is_zarr_store
 from .._formats.zarr_writing import METADATA_FILES
@@ -28,8 +28,6 @@ from .record import RECORD_FILE
 _DERIVED_SUFFIXES = (".aux.xml", ".ovr", ".msk")
 _MARKER = ".mtgv-publishing"
 _LONGEST_NAME = 255 - len("..mtgv-partial")  # bytes
-_NO_ROOM = {errno.ENOSPC: "the disk is full", errno.EFBIG: "the file is too large for the disk or its limits"}
-_NO_ROOM[getattr(errno, "EDQUOT", errno.ENOSPC)] = "the disk is full, or the quota used up"
 
 
 def staging_folder(target: Location) -> Location:
@@ -120,7 +118,7 @@ def _claimed(folder: Location, target: Location) -> Iterator[claims.Claim]:
             except OSError as error:
                 if isinstance(error, FileNotFoundError) and isinstance(target, Url):
                     raise FileNotFoundError(f"cannot write {target}: its bucket does not exist") from None
-                if error.strerror and error.errno not in _NO_ROOM:
+                if error.strerror and error.errno not in NO_ROOM:
                     raise type(error)(f"cannot write {target}: {error.strerror}") from error
                 raise
             yield claim
@@ -135,12 +133,11 @@ def _naming_a_full_disk(target: Location) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in _NO_ROOM or str(error.strerror).startswith("cannot write"):
+        if error.errno not in NO_ROOM or str(error.strerror).startswith("cannot write"):
             raise
-        cause = f"{_NO_ROOM[error.errno]} ({os.strerror(error.errno)})"
+        cause = f"{NO_ROOM[error.errno]} ({os.strerror(error.errno)})"
         named = OSError(error.errno, f"cannot write {target}: {cause}")
-        for note in getattr(error, "__notes__", ()):
-            named.add_note(note)
+        named.__notes__ = getattr(error, "__notes__", [])
         raise named from error
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -21,10 +22,9 @@ from ..._labelled.dataarray import ARRAYS, Labelled
 from ..._labelled.dimensions import Dimensions, coupled_dims, grid_and_point
 from ..._labelled.record import UNEVEN_SPACING, noise_facts, sources
 from ..._problem.plan import Plan
-from ..._problem.settling import settle
 from ..._problem.solution import warn, warn_of_bad, warn_of_max_iter
 from ..._solvers import Stop
-from ..._tiles.dispatch import denoise_array, is_lazy, windows_of
+from ..._tiles.dispatch import denoise_array, is_lazy
 from ..._tiles.tally import Tally
 from ..._units import parsed_noise
 from ...manifolds import DATA, Circle, Manifold
@@ -63,8 +63,7 @@ class Task:
         companions: Mapping[str, Companion],
         options: Mapping[str, Any],
     ) -> None:
-        self.field, self._side = field, request.chunks
-        self._notes = document.notes
+        self.field, self._notes = field, document.notes
         self._tallies: Tallies | None = None
         self._tally: Tally | None = None  # of a solve in memory
         self._outcome: dict[str, Any] = {}
@@ -101,7 +100,7 @@ class Task:
         self.labelled = Labelled(field.data, manifold, dims, options, timelines={} if is_placed else None)
         self.labelled.names = {role: os.path.basename(name) for role, name in self._sources.items()}
         if is_lazy(self.labelled.values):
-            self._tiling()  # refuses too many tiles, or too large ones, before all is read
+            self._source, self._tile = _tiling(self.labelled, request.chunks)
         if is_implied:
             self.labelled.fit_circle()
         self.manifold = field.manifold = str(self.labelled.manifold)
@@ -112,14 +111,14 @@ class Task:
     def denoise(self, amend: Callable[[Plan], Plan] = lambda plan: plan) -> xr.DataArray:
         """The result, shaped like the field's data and lazy if that is. A lazy one follows `amend(plan)`."""
         labelled = self.labelled
-        problem = labelled.values, labelled.manifold, labelled.options
         if is_lazy(labelled.values):
-            from ..._tiles.lazy import denoise_by_plan
+            from ..._tiles.lazy import denoise_by_plan, plan_for
 
-            self.plan, (source, tile) = amend(settle(*windows_of(*problem))), self._tiling()
-            values, self._tallies = denoise_by_plan(source, self.plan, tile)
+            source = dataclasses.replace(self._source, manifold=labelled.manifold)  # with its fitted range
+            self.plan = amend(plan_for(source))
+            values, self._tallies = denoise_by_plan(source, self.plan, self._tile)
         else:
-            values, plan, solved = denoise_array(*problem)
+            values, plan, solved = denoise_array(labelled.values, labelled.manifold, labelled.options)
             assert plan is not None and solved is not None
             self.plan, self._tally = plan, Tally.of(solved, plan.options)
             self._outcome = {"converged": solved.solution.converged, "stop": solved.solution.stop}
@@ -127,15 +126,6 @@ class Task:
         result.attrs.update(self.attributes)
         self.after = result.transpose(*self.before.dims)
         return result
-
-    def _tiling(self) -> tuple[Any, tuple[int, ...]]:
-        from ..._tiles.layout import count_tiles, require_graph, tile_shape
-        from ..._tiles.source import Source
-
-        source = Source.check(self.labelled.values, self.labelled.manifold, self.labelled.options)
-        tile = tile_shape(source, self._side and int(self._side))
-        require_graph(count_tiles(source.grid, tile))
-        return source, tile
 
     def parameters(self) -> dict[str, Any]:
         """All that the user asked and that affects the result, as JSON can hold it."""
@@ -222,6 +212,17 @@ def cluster(address: str | None) -> Iterator[None]:
         yield
 
 
+def _tiling(labelled: Labelled, side: int | None) -> tuple[Any, tuple[int, ...]]:
+    """The source and the shape of its tiles. Too many tiles, or too large ones, are refused unread."""
+    from ..._tiles.layout import count_tiles, require_graph, tile_shape
+    from ..._tiles.source import Source
+
+    source = Source.check(labelled.values, labelled.manifold, labelled.options)
+    tile = tile_shape(source, side and int(side))
+    require_graph(count_tiles(source.grid, tile))
+    return source, tile
+
+
 def _manifold(document: Document, field: Field, request: Request) -> tuple[Manifold, bool]:
     """The field's manifold, and whether only its type or its units imply it."""
     if named := field.manifold or request.manifold:
@@ -261,7 +262,7 @@ def _by_name_or_position(names: Sequence[str], dims: Sequence[Hashable], flag: s
 def _read_start(given: str | os.PathLike[str], owner: Document, field: Field, request: Request) -> Any:
     """The values of `field` in a file like IN, such as the OUT of an earlier run."""
     path = Path(given).expanduser()
-    with contextlib.closing(source_format(path, bool(request.variables)).open(path, request)) as document:
+    with source_format(path, bool(request.variables)).open(path, request) as document:
         owner.sidecars += [path, *document.sidecars]
         fields = [other for other in document.fields if other.name == field.name] or document.fields
         if len(fields) > 1 or fields[0].data.shape != field.data.shape:

@@ -203,7 +203,7 @@ def test_too_many_tiles_are_refused_before_anything_is_read(tmp_path, monkeypatc
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("phase", (side, side), "f4", chunks=(1024, 1024))
     monkeypatch.setattr(_machine, "usable_memory", lambda: 4 * 10**9)
-    monkeypatch.setattr(task, "windows_of", lambda *_: pytest.fail("the survey has begun"))
+    monkeypatch.setattr("mtgv._tiles.lazy.survey", lambda *_: pytest.fail("the survey has begun"))
     assert "the list of this array's tiles needs" in refusal(tmp_path / name, "out.zarr", *CIRCLE, *words)
 
 

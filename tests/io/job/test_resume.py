@@ -18,9 +18,10 @@ import xarray as xr
 import zarr
 
 import mtgv
+from mtgv._tiles import lazy
 from mtgv._tiles import tile as tile_module
 from mtgv.io import denoise_file
-from mtgv.io._job import resuming, task
+from mtgv.io._job import resuming
 from mtgv.io._job.staging import staging_folder
 from tests.tiles.helpers import angle_between, fringes
 
@@ -208,14 +209,14 @@ def test_a_shard_that_is_cut_short_is_done_again(tmp_path, monkeypatch, solves):
 
 
 def choose_otherwise(monkeypatch):
-    settle = task.settle
+    settle = lazy.settle
 
     def settle_otherwise(*arguments):
         plan = settle(*arguments)
         options = dataclasses.replace(plan.options, s=0.77, tol=0.1)
         return dataclasses.replace(plan, r=3 * plan.r, roughness=2 * plan.roughness, options=options)
 
-    monkeypatch.setattr(task, "settle", settle_otherwise)
+    monkeypatch.setattr(lazy, "settle", settle_otherwise)
     monkeypatch.setattr(resuming, "__version__", "99.0")
 
 
@@ -349,8 +350,8 @@ def test_a_product_keeps_the_scales_that_it_began_with(tmp_path, monkeypatch):
     dataset = xr.Dataset({"phase": (("y", "x", "part"), fringes((40, 40, 2)))})
     dataset.chunk({"y": 20, "x": 20}).to_zarr(source := tmp_path / "in.zarr", consolidated=False)
     options = OPTIONS | {"manifold": "circle,euclidean", "r": 1}
-    target, settle = interrupt(source, monkeypatch, 2, options), task.settle
+    target, settle = interrupt(source, monkeypatch, 2, options), lazy.settle
     reference = denoise_file(source, tmp_path / "reference.zarr", **options)
-    monkeypatch.setattr(task, "settle", lambda *given: dataclasses.replace(settle(*given), scales=(1.0, 2.0)))
+    monkeypatch.setattr(lazy, "settle", lambda *given: dataclasses.replace(settle(*given), scales=(1.0, 2.0)))
     denoise_file(source, target, resume=True, **options)
     assert contents(target) == contents(reference.target)

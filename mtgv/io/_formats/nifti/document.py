@@ -14,6 +14,7 @@ import xarray as xr
 
 from .... import dti
 from ...._extras import require
+from ...._labelled.metadata import record_in
 from ....manifolds import ORDERS, Spd
 from ..document import Document, Field, Output, Request, reading
 from ..points import point_ndim, split_name
@@ -89,7 +90,7 @@ class NiftiDocument(Document):
         self._save(values.reshape(self._shape), self._header, output.path)
         name = f"{stem(output.path)}.json"  # which stays IN's, if the two differ only in their extension
         if self._sidecar and output.final.with_name(name).resolve() not in map(Path.resolve, self.sidecars):
-            done = {key[5:]: value for key, value in results[0].attrs.items() if key.startswith("mtgv_")}
+            done = {key.removeprefix("mtgv_"): value for key, value in record_in(results[0].attrs).items()}
             sidecar = self._sidecar | {"Denoising": {"Name": "mtgv", **done}}
             output.path.with_name(name).write_text(json.dumps(sidecar, indent=2, default=float))
 

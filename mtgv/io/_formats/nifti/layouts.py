@@ -31,6 +31,6 @@ def tensor_layout(values: np.ndarray, named: str, is_symmetric: bool) -> str:
     doubt = f"read as spd:{layout}, only {shares[layout]:.0%} of the tensors are positive definite: "
     if shares[layout] < max(0.5, max(shares.values()) - 0.25):
         raise ValueError(doubt + layout_advice(values))
-    if shares[layout] < next(iter(shares.values())) - 0.05:
+    if shares[layout] < max(shares.values()) - 0.05:
         warnings.warn(doubt + layout_advice(values), stacklevel=2)
     return layout

@@ -17,10 +17,10 @@ from ..document import reading
 from ..gdal import open_raster
 from .files import RawFile, is_raw_name
 from .headerless import NoHeaderError, check_options, is_gamma_resource, open_headerless
-from .headers import DRIVERS, check_encoding, check_parts, has_header, headers_of, with_header
+from .headers import DRIVERS, check_encoding, check_parts, headers_of, with_header
 from .snap import SnapProduct, is_snap_product
 
-__all__ = ["DRIVERS", "NoHeaderError", "RawFile", "SnapProduct", "find", "has_header", "is_raw_name"]
+__all__ = ["DRIVERS", "NoHeaderError", "RawFile", "SnapProduct", "find", "headers_of", "is_raw_name"]
 
 
 def find(path: Path, options: Mapping[str, Any]) -> RawFile | SnapProduct | None:
@@ -39,7 +39,7 @@ def find(path: Path, options: Mapping[str, Any]) -> RawFile | SnapProduct | None
                     source = stack.enter_context(open_raster(name))
             except ValueError:
                 check_encoding(path)
-                if name == path and (has_header(path) or not (is_raw_name(path) or options.get("width"))):
+                if name == path and (headers_of(path) or not (is_raw_name(path) or options.get("width"))):
                     raise
                 continue
             check_parts(source)

@@ -89,13 +89,11 @@ def is_gamma_resource(path: Path) -> bool:
 def _parsed(width: Any, dtype: Any) -> tuple[int | None, np.dtype | None]:
     if width is not None and not (isinstance(width, int | np.integer) and width > 0):
         raise ValueError(f"--width is the number of samples in a line, such as 2500, not {width}")
-    if dtype is None:
-        return int(width) if width else None, None
     try:
-        parsed = np.dtype(dtype)
+        parsed = None if dtype is None else np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError):
         parsed = np.dtype(object)
-    if parsed.kind not in "iufc" or parsed.char in "egG":
+    if parsed is not None and (parsed.kind not in "iufc" or parsed.char in "egG"):  # half and long floats
         raise ValueError(f"--dtype is a type as NumPy spells it, such as '>c8' or float32, not {dtype!r}")
     return int(width) if width else None, parsed
 

@@ -22,11 +22,6 @@ _SIDE_SUFFIXES = (".hdr", ".xml", ".vrt", ".rsc", ".par", ".aux.xml", ".msk")
 _DEEPEST_VRT = 8  # a virtual raster may name itself
 
 
-def has_header(path: Path) -> bool:
-    """Whether an ENVI or ISCE header lies beside `path`."""
-    return bool(headers_of(path))
-
-
 def check_encoding(path: Path) -> None:
     """Say so if GDAL has failed on a header because of the way in which an editor saved it."""
     for header, start in headers_of(path).items():
