@@ -1,7 +1,5 @@
 """``DataArray.mtgv``, which ``import mtgv`` registers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, Literal
 

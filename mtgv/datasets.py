@@ -5,8 +5,6 @@ manifold's default layout (`wind_series` in degrees). The same arguments always 
 Add noise with `mtgv.noise`.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Sequence
 from typing import Any

@@ -5,8 +5,6 @@ complex numbers. Samples without data and bad measurements come back as they wer
 `numpy.random.default_rng` takes; the same integer gives the same noise, and None fresh noise.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 

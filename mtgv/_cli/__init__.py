@@ -4,8 +4,6 @@ A subcommand is a module with `add_parser(subparsers)`, which sets the default `
 from the parsed arguments to the exit status (None is success). What is slow to import, `run` imports.
 """
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import logging

@@ -1,7 +1,5 @@
 """`mtgv demo`: a first run that needs no data and no network."""
 
-from __future__ import annotations
-
 import argparse
 import itertools
 import os

@@ -1,7 +1,5 @@
 """`mtgv denoise IN OUT`."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from typing import Any

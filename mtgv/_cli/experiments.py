@@ -1,7 +1,5 @@
 """`mtgv experiments`: Section 5 of the paper, with figures and a table."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from pathlib import Path

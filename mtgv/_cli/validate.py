@@ -1,7 +1,5 @@
 """`mtgv validate`: the paper's axioms and the gradients, checked on random examples."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import os

@@ -1,7 +1,5 @@
 """The experiments of Section 5 of the paper."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterator, Sequence

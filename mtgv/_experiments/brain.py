@@ -1,7 +1,5 @@
 """The paper's last experiment: an axial slice of measured diffusion tensors."""
 
-from __future__ import annotations
-
 import importlib.util
 import warnings
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What the experiments share: their settings, their trials, and the table of results."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

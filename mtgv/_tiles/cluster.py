@@ -1,7 +1,5 @@
 """What is done differently on a cluster of dask.distributed."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import operator

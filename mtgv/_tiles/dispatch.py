@@ -1,7 +1,5 @@
 """The choice between memory and tiles. dask is imported only where one of its arrays is given."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -4,8 +4,6 @@ dask's own `overlap` fails where a halo exceeds a chunk or an axis, and its `bin
 tasks that slicing and rechunking make.
 """
 
-from __future__ import annotations
-
 import bisect
 import functools
 import itertools

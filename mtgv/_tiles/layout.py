@@ -1,7 +1,5 @@
 """The size and place of tiles. They follow from the array's shape and type, never from its chunks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

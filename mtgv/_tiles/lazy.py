@@ -1,7 +1,5 @@
 """The graph of a denoised array: one plan, then a task per tile."""
 
-from __future__ import annotations
-
 import functools
 import operator
 from collections.abc import Callable, Sequence

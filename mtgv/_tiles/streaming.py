@@ -4,8 +4,6 @@ Blocks are computed in batches, in the order of their tiles. Within a batch dask
 and between batches nothing is held, so memory does not grow with the array.
 """
 
-from __future__ import annotations
-
 import bisect
 import contextlib
 import functools

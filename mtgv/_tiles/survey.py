@@ -4,8 +4,6 @@ Windows are the full cells that come first in a fixed order. So the first few ce
 and only an array that is mostly empty has to be searched from end to end.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The solve of one tile, and what it has to report."""
 
-from __future__ import annotations
-
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Signals of directions as curves: on a globe that is turned to face the viewer, or on a map."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """Images of directions in space: the paper's colour code, that of normal maps, and that of fibres."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb

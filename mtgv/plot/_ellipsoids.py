@@ -1,7 +1,5 @@
 """Tensors as shaded ellipsoids, ray-traced into one image: thousands draw as quickly as a few."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

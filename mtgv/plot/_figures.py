@@ -1,7 +1,5 @@
 """Panels in a figure: one array, a gallery of them, or before, after and residual."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """What users pass to a picture, as arrays of single manifolds: containers unpacked, products split."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

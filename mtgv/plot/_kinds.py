@@ -1,7 +1,5 @@
 """The kinds of picture by name, and the choice among them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

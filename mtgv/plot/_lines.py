@@ -1,7 +1,5 @@
 """Signals as lines: their components, and the line that all pictures of signals draw."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What all kinds of picture share: their protocol, the axes of signals and images, and room for a key."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """What denoising took away: a signed difference where points are numbers, else a distance."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Rotations: as the turn away from their mean, which has no gimbal lock, or as yaw, pitch and roll."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tensors by their eigenvalues and main direction: as coloured anisotropy, and as lines."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 

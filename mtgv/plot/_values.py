@@ -1,7 +1,5 @@
 """Images of plain numbers: scalars, photographs, and any vectors as red, green and blue."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 

@@ -1,7 +1,5 @@
 """Random points, tangent vectors and geodesic data, made from a geometry's `exp` and `tangent` alone."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Iterable

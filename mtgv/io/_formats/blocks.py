@@ -1,7 +1,5 @@
 """Reading and writing an array that is too large for memory, block by block."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import math

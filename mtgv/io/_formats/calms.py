@@ -1,7 +1,5 @@
 """Calms: at speed 0 wind has no direction, though stations write 0, or 0 plus the offset of their vane."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

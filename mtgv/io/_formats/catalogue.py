@@ -1,7 +1,5 @@
 """The list of formats and of their own options. It imports none of them, so the command's help is quick."""
 
-from __future__ import annotations
-
 import dataclasses
 import importlib
 from collections.abc import Callable

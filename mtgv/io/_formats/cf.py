@@ -3,8 +3,6 @@
 Everything stays undecoded except the chosen variables, so that all else is written as it was read.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import posixpath
 import re

@@ -3,8 +3,6 @@
 Contents are a dict from what a user would call a thing, such as "the attribute units of time", to its value.
 """
 
-from __future__ import annotations
-
 import json
 import posixpath
 from collections.abc import Container, Mapping

@@ -1,7 +1,5 @@
 """Keeping credentials out of messages. Libraries and servers quote them freely."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

@@ -1,7 +1,5 @@
 """A full disk, which libraries report in many ways or not at all, as the system's own error."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import os

@@ -5,8 +5,6 @@ table. It does not write: it would drop charts, pictures and the values of formu
 spliced into the sheet's XML instead, and the rest of the archive is copied.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import datetime

@@ -1,7 +1,5 @@
 """Opening rasters with GDAL, and describing to it those that it cannot open."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import logging

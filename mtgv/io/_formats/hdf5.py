@@ -1,7 +1,5 @@
 """Plain HDF5, as MintPy and NISAR write it. OUT is a copy in which only the denoised data sets differ."""
 
-from __future__ import annotations
-
 import contextlib
 import importlib.util
 import itertools

@@ -1,7 +1,5 @@
 """What refers to what in HDF5: links, references, scales, and data sets whose samples lie in other files."""
 
-from __future__ import annotations
-
 import contextlib
 import glob
 import importlib

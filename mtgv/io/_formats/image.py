@@ -1,7 +1,5 @@
 """PNG and plain TIFF images: normal maps, phase, colour and grey values, at their full depth."""
 
-from __future__ import annotations
-
 import dataclasses
 import warnings
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """netCDF 3 and 4 files."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import importlib.util

@@ -1,7 +1,5 @@
 """Parquet files. Their schema states what a text table leaves to be found out."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Bands or variables that are denoised as one: the parts of complex numbers, or the components of vectors."""
 
-from __future__ import annotations
-
 import dataclasses
 import re
 from collections.abc import Sequence

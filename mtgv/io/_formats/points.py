@@ -1,7 +1,5 @@
 """What the formats need to know of a manifold, which the user may not have named."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...manifolds import Circle

@@ -1,7 +1,5 @@
 """GeoTIFF, the raw files of radar processors, and the other rasters that GDAL reads."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Mapping, Sequence

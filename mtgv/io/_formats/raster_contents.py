@@ -1,7 +1,5 @@
 """What GDAL tells of a raster besides its samples, for the comparison in `contents`."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterator
 from typing import Any
 

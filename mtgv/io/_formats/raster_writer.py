@@ -1,7 +1,5 @@
 """Writing a raster with the georeferencing and metadata of another."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 import tempfile

@@ -1,7 +1,5 @@
 """Files at URLs. A GeoTIFF is read in place, by ranges of bytes; other files through a temporary copy."""
 
-from __future__ import annotations
-
 import atexit
 import functools
 import io

@@ -1,7 +1,5 @@
 """What the first bytes and the name of a file tell of its content."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 import zlib

@@ -1,7 +1,5 @@
 """Attributes that sum up the values of a variable, and so go stale when it is denoised."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

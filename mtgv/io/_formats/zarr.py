@@ -1,7 +1,5 @@
 """zarr stores of versions 2 and 3, in a folder or at a URL: xarray's, plain groups, and single arrays."""
 
-from __future__ import annotations
-
 import base64
 import contextlib
 import functools

@@ -1,7 +1,5 @@
 """New zarr stores, as drafts: all but the large arrays' chunks, which the job computes and writes."""
 
-from __future__ import annotations
-
 import base64
 import contextlib
 import dataclasses

@@ -1,7 +1,5 @@
 """The files of --coherence and --unwrap: what follows from a filtered interferogram, on IN's grid."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import math

@@ -1,7 +1,5 @@
 """Weights, masks and maps of the noise: finding them, and making sure that they lie on the data's grid."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import os

@@ -4,8 +4,6 @@ Nothing that an earlier run left is trusted. Metadata and copied files are writt
 done only if it reads back with the checksum in the record. The same test ends every run.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 import posixpath

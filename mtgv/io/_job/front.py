@@ -1,7 +1,5 @@
 """The public functions of `mtgv.io`. They sort their arguments, and `run` does the work."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal

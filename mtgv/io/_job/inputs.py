@@ -1,7 +1,5 @@
 """The files that a job reads. None of them may be replaced by an output, or change before the job ends."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections.abc import Mapping, Sequence

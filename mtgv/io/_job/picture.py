@@ -1,7 +1,5 @@
 """The picture of a run: before, after and residual."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from pathlib import Path

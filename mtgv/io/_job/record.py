@@ -9,8 +9,6 @@ checksum of its own. Format 3 has the public choices in the place of the plans, 
 goes by this number, never by the version of mtgv.
 """
 
-from __future__ import annotations
-
 import contextlib
 import json
 import time

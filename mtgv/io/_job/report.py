@@ -1,7 +1,5 @@
 """What a run did, for Python callers and for the summary of the command."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path

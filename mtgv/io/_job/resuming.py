@@ -12,8 +12,6 @@ choices     r, the `_CHOSEN` options, the scales of a product, and for compariso
 data        the `_OF_THE_DATA`, which decide which measurements are bad, the solver's steps and the halo
 """
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import json

@@ -10,8 +10,6 @@
 7. Publish: the outputs take their places only now. Then report.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import time

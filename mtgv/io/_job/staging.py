@@ -5,8 +5,6 @@ that lets no part of OUT open before it is whole. That takes a while and can be 
 staging folder then tells the next run that what stands at OUT is this job's own.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import itertools

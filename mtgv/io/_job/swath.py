@@ -1,7 +1,5 @@
 """The zeros with which radar processors fill an image of phase outside the swath, without saying so."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Hashable, Mapping
 from typing import Any

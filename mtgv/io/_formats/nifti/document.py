@@ -1,7 +1,5 @@
 """One NIfTI image: what its values are, and writing results under its header."""
 
-from __future__ import annotations
-
 import gzip
 import json
 import os

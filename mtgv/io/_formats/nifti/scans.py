@@ -1,7 +1,5 @@
 """Diffusion-weighted images, which are presented as the tensors fitted to them."""
 
-from __future__ import annotations
-
 import dataclasses
 from pathlib import Path
 from typing import Any

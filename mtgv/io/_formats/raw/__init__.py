@@ -5,8 +5,6 @@ misread. So mtgv reads and writes the samples itself, and gives OUT copies of IN
 interprets the metadata.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """A raw file with its side files, and the writing of another one like it."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import re

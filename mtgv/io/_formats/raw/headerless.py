@@ -1,7 +1,5 @@
 """Raw files that GDAL cannot open: their size comes from --width, or from a GAMMA parameter file."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import re

@@ -1,7 +1,5 @@
 """The layout of a raw file, from its ENVI, ISCE, ROI_PAC or VRT header."""
 
-from __future__ import annotations
-
 import codecs
 import dataclasses
 import re

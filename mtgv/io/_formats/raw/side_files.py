@@ -3,8 +3,6 @@
 They are edited as text, so that what mtgv does not know of survives byte for byte.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import glob

@@ -1,7 +1,5 @@
 """SNAP's BEAM-DIMAP products: NAME.dim, and in the folder NAME.data an ENVI file for each band."""
 
-from __future__ import annotations
-
 import dataclasses
 import re
 import shutil

@@ -1,7 +1,5 @@
 """Columns of angles: their unit and range, the cells that only look like angles, and Euler angles."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

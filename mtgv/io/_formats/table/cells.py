@@ -1,7 +1,5 @@
 """Cutting text into records and cells without losing a character, and telling what a cell holds."""
 
-from __future__ import annotations
-
 import dataclasses
 import enum
 import functools

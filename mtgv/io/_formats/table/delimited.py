@@ -1,7 +1,5 @@
 """A table in lines of text, into which results are spliced."""
 
-from __future__ import annotations
-
 import collections
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What the files of known formats leave unsaid."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Which lines below the header are rows, and how those of an unusual width are cut."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import operator

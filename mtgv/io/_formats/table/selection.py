@@ -1,7 +1,5 @@
 """Which columns to denoise, together or one by one, and on which manifold."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 

@@ -1,7 +1,5 @@
 """A file's bytes as text, in such a way that the same text gives the same bytes again."""
 
-from __future__ import annotations
-
 import codecs
 import dataclasses
 import gzip
