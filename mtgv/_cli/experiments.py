@@ -1,13 +1,9 @@
 """`mtgv experiments`: Section 5 of the paper, with figures and a table."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from pathlib import Path
 from typing import Any
-
-from .._problem.options import Options
 
 
 def add_parser(subparsers: Any) -> None:
@@ -34,6 +30,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from .. import _experiments
+    from .._problem.options import Options
 
     if arguments.seed < 0:
         raise ValueError(f"--seed must not be negative, unlike {arguments.seed}")

@@ -1,7 +1,5 @@
 """`mtgv validate`: the paper's axioms and the gradients, checked on random examples."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import os
@@ -10,8 +8,6 @@ import sys
 import tempfile
 from pathlib import Path
 from typing import Any
-
-from ..manifolds import names
 
 
 def add_parser(subparsers: Any) -> None:
@@ -63,6 +59,7 @@ def _load(module: str) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .. import testing
+    from ..manifolds import names
 
     set_hypothesis_home_dir = importlib.import_module("hypothesis.configuration").set_hypothesis_home_dir
 

@@ -1,7 +1,5 @@
 """Images of directions in space: the paper's colour code, that of normal maps, and that of fibres."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb
@@ -42,8 +40,8 @@ def is_spatial(view: View) -> bool:
 class Directions(Picture):
     needs = "an image or volume of directions or axes in space"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return len(view.grid) == 2 and is_spatial(view)
 
     def draw(self, ax: Axes, view: View) -> None:
@@ -68,8 +66,8 @@ class Directions(Picture):
 class Normals(Picture):
     needs = "an image of unit vectors in space, on 'sphere'"
 
-    @staticmethod
-    def accepts(view: View) -> bool:
+    @classmethod
+    def accepts(cls, view: View) -> bool:
         return Directions.accepts(view) and view.manifold.name == "sphere"
 
     def draw(self, ax: Axes, view: View) -> None:

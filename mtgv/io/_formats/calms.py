@@ -1,14 +1,8 @@
 """Calms: at speed 0 wind has no direction, though stations write 0, or 0 plus the offset of their vane."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any
-
-from .document import FormatOption
-
-SPEED = FormatOption("speed", "NAME", "the column or variable whose 0 marks a calm, or none")
 
 # FF, FH and DD are the names of European weather services; sknt, sped and drct those of METAR archives.
 _SPEED = re.compile(r"speed|spd|geschwindigkeit|vitesse|velocidad|^(ws|ff|fh|fhvec|sknt|sped)\b")
@@ -31,11 +25,11 @@ def mean_speed(direction: str, others: Sequence[str]) -> int | None:
     speeds = {k: w for k, w in enumerate(map(_words, others)) if _SPEED.search(w) or (own, w) == ("d", "f")}
     means = [k for k, words in speeds.items() if all(word[0] in own for word in _NO_MEAN.finditer(words))]
 
-    def kinship(index: int) -> tuple[int, int]:
+    def likeness(index: int) -> tuple[int, int]:
         shared = set(own.split()) & set(speeds[index].split())
         return sum(map(str.isdigit, shared)), len(shared)
 
-    return max(means, key=kinship, default=None)
+    return max(means, key=likeness, default=None)
 
 
 def find_calms(direction: str, angles: Any, speeds: Any, is_named: bool = False) -> Any:

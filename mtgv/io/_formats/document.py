@@ -1,10 +1,9 @@
 """What a file format implements.
 
-A format is one module, listed in `lookup.FORMATS`, with::
+A format is one module, listed in `catalogue.FORMATS` with any options of its own. It has::
 
     def open_document(path: Location, request: Request) -> Document
 
-and, if it has options of its own, with a tuple `OPTIONS` of `FormatOption`.
 It reads and writes, and never denoises. `mtgv.io.denoise_file` does the rest, alike for all formats:
 
 1. `open_document` picks what is to be denoised and presents it as `Field`s.
@@ -25,22 +24,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import xarray as xr
-
-
-@dataclasses.dataclass(frozen=True)
-class FormatOption:
-    """An option that only one format has: `--time-column` in a command, `time_column=` in Python."""
-
-    name: str
-    metavar: str
-    help: str
-    parse: Callable[[str], Any] = str  # turns the text of the command line into the value
+if TYPE_CHECKING:  # `catalogue` imports this module
+    import numpy as np
+    import xarray as xr
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,13 +76,13 @@ class Output:
     notes: list[str] = dataclasses.field(default_factory=list)  # append lines for the summary
 
 
-class Document:
-    """An open file: the fields to denoise, and all else that OUT must hold too."""
+class Document(contextlib.ExitStack):
+    """An open file: the fields to denoise, and all else that OUT must hold too. Closing releases the file."""
 
     def __init__(self, fields: Sequence[Field], notes: Sequence[str] = ()) -> None:
+        super().__init__()
         self.fields = list(fields)
         self.notes = list(notes)  # lines for the summary, read after writing
-        self.cleanup = contextlib.ExitStack()  # what `close` has to do
         self.sidecars: list[Any] = []  # all further files that are read, however indirectly
         self.extras: dict[str, Any] = {}  # those of the `contents` that `groups` leaves out
         self.byproducts: list[Path] = []  # further files that the user asked for, such as maps of the result
@@ -146,10 +136,6 @@ class Document:
     def manifold_advice(self, field: Field) -> str:
         """What to tell a user who named no manifold for `field`, beyond the general list."""
         return ""
-
-    def close(self) -> None:
-        """Release the file."""
-        self.cleanup.close()
 
 
 @contextlib.contextmanager

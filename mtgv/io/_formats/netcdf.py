@@ -1,7 +1,5 @@
 """netCDF 3 and 4 files."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import importlib.util
@@ -22,13 +20,10 @@ from ..._labelled.metadata import record_in
 from ..._machine import require_memory
 from . import hdf5_links
 from .blocks import fill, storage_chunks
-from .calms import SPEED
 from .cf import UNDECODED, CFDocument
 from .disk import writing
 from .document import Output, Request, reading
 from .netcdf_classic import promised_size
-
-OPTIONS = (SPEED,)
 
 # The netCDF library is not thread-safe, and tiles are read in threads while others are written.
 _LOCK = SerializableLock("mtgv-netcdf")
@@ -63,8 +58,7 @@ class NetCDFDocument(CFDocument):
             with reading(path, "netCDF", only=(OSError, RuntimeError)):
                 super().__init__(groups, request, default_fills=netcdf.default_fillvals)
         except BaseException:
-            for group in groups.values():
-                group.close()
+            self.close()
             raise
         self.sidecars, self._is_linked, self.extras = linked, bool(linked), extras
 

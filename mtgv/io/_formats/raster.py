@@ -1,7 +1,5 @@
 """GeoTIFF, the raw files of radar processors, and the other rasters that GDAL reads."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Mapping, Sequence
@@ -12,21 +10,17 @@ import numpy as np
 import xarray as xr
 
 from ..._extras import require
+from ..._grids.boxes import whole_box
 from ..._labelled.metadata import record_in
 from ..._labelled.storage import FILLS, PACKING, RANGES, Storage, blockwise, restore
 from . import raster_writer, raw
 from .blocks import is_large, lazy_array
-from .document import Document, Field, FormatOption, Output, Request, reading
+from .document import Document, Field, Output, Request, reading
 from .gdal import Dataset, files_behind, no_lost_tags, open_raster, window_of
 from .locations import Location, Url
 from .parts import Parts, look_complex, of_complex_part, paired
 from .points import integer_phase, period_of, point_ndim, split_name
 from .raster_contents import extras_of, metadata_of, tags_of
-
-OPTIONS = (
-    FormatOption("width", "N", "the samples in a line of a raw raster without a header", int),
-    FormatOption("dtype", "T", "its type as NumPy spells it, such as '>c8' (default for .int: complex64)"),
-)
 
 _TAKEN_NAMES = ("x", "y", "spatial_ref", "zarr.json")  # by coordinates, and by a zarr store
 _OF_STORAGE = (*FILLS, *PACKING, *RANGES, "grid_mapping", "coordinates")  # untrue of a converted band
@@ -151,8 +145,14 @@ class RasterDocument(Document):
         band = self._find(name)
         return self._band(band) if band else None
 
-    def manifold_advice(self, field: Field) -> str:
-        return self._part_advice()
+    def manifold_advice(self, field: Field | None = None) -> str:
+        """SNAP keeps the real and the imaginary part in two files."""
+        name = self._path.name
+        other = {"i_": "q_", "q_": "i_"}.get(name[:2])
+        if other and self._path.with_name(other + name[2:]).is_file():
+            product = self._path.parent.with_suffix(".dim").name
+            return f"{name} is only one part of complex numbers; name SNAP's whole product, {product}"
+        return ""
 
     def _georeferenced(self, dataset: xr.Dataset) -> xr.Dataset:
         require("rioxarray", "raster")
@@ -220,22 +220,13 @@ class RasterDocument(Document):
         window = tuple(slice(margin, size - margin) for margin, size in zip(margins, self._shape))
         return look_complex(*(self._storages[band].decode(self._reader(band)(window)) for band in bands))
 
-    def _part_advice(self) -> str:
-        """SNAP keeps the real and the imaginary part in two files."""
-        name = self._path.name
-        other = {"i_": "q_", "q_": "i_"}.get(name[:2])
-        if other and self._path.with_name(other + name[2:]).is_file():
-            product = self._path.parent.with_suffix(".dim").name
-            return f"{name} is only one part of complex numbers; name SNAP's whole product, {product}"
-        return ""
-
     def _field(self, parts: Parts, request: Request) -> Field:
         names = ("+" if parts.is_complex else ",").join(self._names[band] for band in parts.keys)
         data = parts.joined([self._band(band) for band in parts.keys], "band")
         manifold, storage = request.manifold, self._storages[parts.keys[0]]
         if point_ndim(manifold) and data.ndim == 2:
             data = data.expand_dims("band", -1)
-        if period_of(manifold) and (advice := self._part_advice()):
+        if period_of(manifold) and (advice := self.manifold_advice()):
             raise ValueError(advice)
         is_plain_unsigned = storage.dtype.kind == "u" and not storage.is_packed
         if is_plain_unsigned and split_name(manifold) in (("sphere", ""), ("axis", "")):
@@ -258,7 +249,7 @@ class RasterDocument(Document):
     def _windows(self, read: Any, dtype: np.dtype) -> Any:
         if self._lazy:
             return lazy_array(read, self._shape, dtype, self._block)
-        return read(tuple(slice(0, size) for size in self._shape))
+        return read(whole_box(self._shape))
 
     def _band(self, band: int) -> xr.DataArray:
         storage = self._storages[band]
