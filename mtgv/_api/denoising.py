@@ -8,11 +8,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from .._labelled import transforms
-from .._problem.front import solve_in_memory
 from .._problem.settling import settle
 from .._problem.solution import Solution
 from .._problem.tuning import Tuning
-from .._tiles.dispatch import computed, denoise_array, windows_of
+from .._tiles.dispatch import denoise_array, solve_array, windows_of
 from ..manifolds import Manifold
 from .arguments import Axes, Names, Spacing, explains_keywords, is_pandas, labelled, options_among, plain
 
@@ -236,7 +235,7 @@ def solve(
     if found := labelled(data, manifold, options, "warn"):
         return found.solve()
     data, manifold, options = plain(data, manifold, options, "warn")
-    return solve_in_memory(data, manifold, computed(options), end_points=True)[0].solution
+    return solve_array(data, manifold, options)
 
 
 @explains_keywords("tune chooses r and s itself")

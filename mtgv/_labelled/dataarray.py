@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._problem.front import solve_in_memory
 from .._problem.options import Options
 from .._problem.plan import Plan
 from .._problem.solution import Solution
-from .._tiles.dispatch import computed, denoise_array, is_lazy
+from .._tiles.dispatch import computed, denoise_array, is_lazy, solve_array
 from .._tiles.tally import Tally
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
@@ -146,9 +145,7 @@ class Labelled:
 
     def solve(self) -> Solution:
         """The solution on the array's own rows, with the dimensions of the grid first."""
-        solution = solve_in_memory(self.values, self.manifold, computed(self.options), end_points=True)[
-            0
-        ].solution
+        solution = solve_array(self.values, self.manifold, self.options)
         if self.placement is None:
             return solution
         rows = np.asarray(self.rows)

@@ -1,6 +1,7 @@
 """The solve of an array in memory, from the options as a user gave them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,11 @@ def doubt_of_layout(
 
 
 def solve_in_memory(
-    data: Any, manifold: str | Manifold, given: dict[str, Any], **how: Any
+    data: Any,
+    manifold: str | Manifold,
+    given: dict[str, Any],
+    execute: Callable[..., Result] = execute,
+    **how: Any,
 ) -> tuple[Result, Plan]:
     """Settle, solve and warn; `how` goes to `execute`."""
     data, samples, options = prepare(data, manifold, given)

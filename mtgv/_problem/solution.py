@@ -33,7 +33,8 @@ class Solution:
         ``y[k]`` holds the end points along the k-th coupled axis, in the shape and layout of `u`; its last
         index along that axis is unused. Empty for the models that have none: "tv", "tv2" and "tv+tv2".
     energy : float
-        The objective of the last pass at ``(u, y)``.
+        The objective of the last pass at ``(u, y)``. A refined array above 1.8 million pixels or 0.8 million
+        samples of signals is solved in tiles, and then this is an estimate.
     iterations : int
     converged : bool
         Whether `tol` was reached. False if a cap ended the solve, and always with ``tol=0``; see `stop`.

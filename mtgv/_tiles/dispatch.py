@@ -11,8 +11,9 @@ from .._problem.execute import Result
 from .._problem.front import as_array, doubt_of_layout, solve_in_memory, with_noise_checked
 from .._problem.options import Options
 from .._problem.plan import Plan
-from .._problem.solution import warn
+from .._problem.solution import Solution, warn
 from ..manifolds import Manifold
+from .in_memory import execute_in_tiles
 
 
 def is_lazy(data: Any) -> bool:
@@ -34,12 +35,16 @@ def denoise_array(
 ) -> tuple[Any, Plan | None, Result | None]:
     """The denoised values and, unless they are lazy, the plan and the result behind them."""
     if not is_lazy(data):
-        result, plan = solve_in_memory(data, manifold, computed(options))
+        result, plan = solve_in_memory(data, manifold, computed(options), execute_in_tiles)
         return result.solution.u, plan, result
     from .lazy import denoise_lazily
     from .source import Source
 
     return denoise_lazily(Source.check(data, manifold, options)), None, None
+
+
+def solve_array(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> Solution:
+    return solve_in_memory(data, manifold, computed(options), execute_in_tiles, end_points=True)[0].solution
 
 
 def windows_of(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> tuple[list[Window], Options]:
