@@ -42,7 +42,7 @@ class Spectra:
         def measure(make: Callable[[], Blocks]) -> tuple[np.ndarray, ...]:
             blocks = make()
             patches = Patches(blocks, basis, stride)
-            known = patches.values(blocks.read(self._trusted))
+            known = patches.values(blocks.read(self._trusted).astype(base.dtype)) > 0  # one kernel serves
             counts = np.count_nonzero(known, axis=1)
             chosen = counts >= (known.shape[1] if complete else max(FEWEST, known.shape[1] // 5))
             spectra, unit = patches.spectra(blocks.steps(offsets))[:, chosen], self._unit
