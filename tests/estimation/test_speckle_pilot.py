@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import mtgv
 from mtgv._estimation.propose.speckle_filter.blend import fitted_blends
-from mtgv._estimation.propose.speckle_filter.cells import at_pixels, cell_means, phasors
+from mtgv._estimation.propose.speckle_filter.cells import at_pixels, cell_means, phasors, smoothed
 from mtgv._estimation.propose.speckle_filter.fringe_means import fringe_mean, fringe_steps
 from mtgv._estimation.propose.speckle_filter.oversampling import oversampling as found_oversampling
 from mtgv._estimation.propose.speckle_filter.pilot import Interferogram
@@ -50,6 +50,14 @@ def test_the_fourier_filter_is_that_of_numpy_patch_by_patch(rng, size, step, gui
 def test_cells_keep_a_plane():
     plane = (0.3 * ROWS - 0.2 * COLUMNS).astype(np.float32)
     np.testing.assert_allclose(at_pixels(cell_means(plane))[2:-2, 2:-2], plane[2:-2, 2:-2], atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(2, 9, 14), (3, 1)])
+@pytest.mark.parametrize("factor", [1, 1 + 2j])
+def test_cells_are_smoothed_as_by_scipy(shape, factor, rng):
+    cells = factor * rng.normal(size=shape)
+    expected = ndimage.gaussian_filter(cells, 1.5, mode="constant", truncate=2.5, axes=(-2, -1))
+    np.testing.assert_allclose(smoothed(cells, 6), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("width", [1.5, 4])

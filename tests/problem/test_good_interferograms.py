@@ -6,6 +6,7 @@ import pytest
 
 import mtgv
 from mtgv import insar
+from mtgv._estimation.propose.speckle import Speckle
 
 from ..benchmarks.good_interferograms import scene
 from ..benchmarks.speckle import filtered
@@ -29,6 +30,29 @@ def test_a_feature_has_at_most_this_share_of_its_error_left(name, looks, most):
 def test_a_bowl_that_is_a_thousandth_of_the_scene_survives():
     data, phase, feature, _ = scene("bowl 5", 8, seed=12, side=288)
     assert rmse(filtered(data), phase, feature) < rmse(np.angle(data), phase, feature)
+
+
+@pytest.mark.parametrize(("coherence", "looks"), [(0.7, 20), (0.9, 40), (0.8, 8)])
+def test_a_bowl_on_calm_ground_is_not_cut_into_steps(coherence, looks):
+    distance = np.hypot(ROWS - 40.3, COLUMNS - 57.6) / 6
+    phase = 0.05 * ROWS - 4.5 * (distance < 1) * np.cos(np.pi / 2 * distance) ** 2
+    data = mtgv.noise.speckle(phase, coherence, looks=looks, seed=5)
+    assert rmse(filtered(data), phase, distance < 1) < rmse(np.angle(data), phase, distance < 1)
+
+
+def test_a_bowl_that_the_speckle_filter_has_missed_comes_back(monkeypatch):
+    def without_the_bowl(self, problem, *rest):
+        outcome, weights = original(self, problem, *rest)
+        if problem.inside.shape == (1, *FRINGES.shape):  # not the judge's windows
+            outcome.points[0][...] = FRINGES
+        return outcome, weights
+
+    original, distance = Speckle.filtered, np.hypot(ROWS - 40, COLUMNS - 57) / 6
+    monkeypatch.setattr(Speckle, "filtered", without_the_bowl)
+    phase = FRINGES - 2 * (distance < 1) * np.cos(np.pi / 2 * distance) ** 2
+    solution = mtgv.solve(mtgv.noise.speckle(phase, 0.65, looks=3, seed=6), "circle")
+    assert solution.shares["speckle"] > 0.9
+    assert rmse(np.angle(solution.u), phase, distance < 1) < 0.7 * rmse(FRINGES, phase, distance < 1)
 
 
 @pytest.mark.parametrize("looks", [1, 8])

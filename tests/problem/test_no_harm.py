@@ -70,6 +70,12 @@ def test_a_steady_turn_in_whole_degrees_stays_within_the_rounding():
     assert np.abs(mtgv.denoise(heading, "circle:degrees") - heading).max() <= 0.5
 
 
+def test_a_sample_halfway_up_a_step_stays_even_if_the_loss_is_robust(rng):
+    clean = np.r_[np.zeros(60), 1, np.full(60, 2)]
+    solution = mtgv.solve(clean + rng.normal(0, 0.02, clean.shape), "euclidean", loss="robust")
+    assert solution.outliers == 0 and solution.u[60] == pytest.approx(1, abs=0.1)
+
+
 def test_a_flick_in_every_stride_is_kept(rng):
     times = np.arange(600) / 31.3
     clean = 4 * np.sin(2 * np.pi * times) + 35 * np.exp(-(((times % 1 - 0.5) * 31.3 / 1.4) ** 2))

@@ -1,7 +1,4 @@
-"""A guard for small features, which are too rare to have a say in the shares.
-
-Where an estimate leaves a residual far above the noise in a small region, it has removed something real.
-"""
+"""Guards for small features, which are too rare to have a say in the shares."""
 
 import numpy as np
 from scipy.special import chdtri
@@ -9,6 +6,23 @@ from scipy.special import chdtri
 from ..._grids.neighbours import local_sum
 
 PASSES = {1: (2, 12), 2: (1, 4), 3: (1, 2)}  # of the sums of three that make a small and a larger region
+
+
+def stepped_share(
+    bends: np.ndarray, squares: np.ndarray, counted: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    """From 0 to 1: whether TGV has cut a curved feature into steps, which the filters do not.
+
+    `bends` (axis, *grid) are the result's squared second differences, and `squares` those of its residual,
+    in units of the noise. Along an edge up to half of the samples bend, and on such steps nearly all. There
+    the result follows the data by about a half, so Stein's estimate of its error is the squared residual.
+    """
+    is_bent = np.minimum(np.fmax.reduce(bends, initial=0) / 2, 1)
+    planes = np.array([is_bent, np.minimum(squares, 9), np.ones_like(squares)]) * counted
+    bent, squares, count = local_sum(planes, inside, PASSES[inside.ndim - 1][-1])
+    bent, squares = bent / np.maximum(count, 1), squares / np.maximum(count, 1)
+    error = squares + bent - 1
+    return np.clip((bent - 0.55) / 0.2, 0, 1) * np.clip((error - 0.2) * 3, 0, 1)  # type: ignore[no-any-return]
 
 
 def excess_share(

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..._grids.boxes import Box
+from ..._grids.neighbours import local_sum
 from ..._solvers import Problem
 from ...simd import Vector
+from ..differences import squared_bends
 from ..lattice import Lattice
 from ..measure.noise import NoiseModel
-from ..propose.filters import FILTERS, filtered
-from .giving_way import PASSES, excess_share
+from ..propose.filters import FILTERS, PATCHES, filtered
+from .giving_way import PASSES, excess_share, stepped_share
 from .shares import Shares
 
 CANDIDATES = ("tgv", *FILTERS, "data")
@@ -49,24 +51,41 @@ class Candidates:
         u, data = (Vector(planes[:, *box]) for planes in (self.u, self.problem.data))
         return np.array(self.problem.geometry.log(u, data)) * self.trust(box)
 
+    def _to_filters(self, lattice: Lattice) -> np.ndarray:
+        levels = self.levels * self.strength if self.strength > 1 else self.levels
+        return filtered(self.problem.geometry, self.u, self.residual(), levels, self.noise.widths, lattice)
+
     @cached_property
     def to_filters(self) -> np.ndarray:
         """(filter, coordinate, *grid)"""
-        levels = self.levels * self.strength if self.strength > 1 else self.levels
-        geometry, widths = self.problem.geometry, self.noise.widths
-        return filtered(geometry, self.u, self.residual(), levels, widths, self.lattice)
+        return self._to_filters(self.lattice)
+
+    def _stepped(self, box: Box) -> np.ndarray:
+        geometry, inside = self.problem.geometry, self.lattice.inside[box]
+        levels = self.levels[box] * self.strength
+        bends = squared_bends(geometry, self.u[:, *box], inside, levels)
+        squares = np.square(self.residual(box) / levels).sum(axis=0) / geometry.dim
+        return stepped_share(bends, squares, self.trust(box) > 0.5, inside)
 
     def mixed(self, shares: Shares) -> np.ndarray:
-        """The mix gives way to the data where a small region's residual is far above its noise."""
+        """By the `shares`. On small features TGV gives way to the filters, and all to the data."""
         geometry, lattice, dim = self.problem.geometry, self.lattice, self.problem.geometry.dim
-        _, *of_filters, of_data = shares.in_cells(self.nearness)
-        filters = list(zip(of_filters, self.to_filters)) if np.any(of_filters) else []
+        of_tgv, *of_filters, of_data = shares.in_cells(self.nearness)
+        reach = PASSES[lattice.ndim][-1] + 1
+        stepped = lattice.fill(np.empty_like(self.u[0]), self._stepped, reach)
+        filters = []  # they are computed only where they have a share
+        if np.any(of_filters):
+            filters = list(zip(of_filters, self.to_filters))
+        elif stepped.any():
+            near = local_sum(stepped > 0, lattice.inside, PATCHES[lattice.ndim][0][0] - 1)
+            filters = list(zip(of_filters, self._to_filters(Lattice(near, lattice.run, lattice.origin))))
 
         def mix(box: Box) -> np.ndarray:
             residual = self.residual(box)
             way = residual * (lattice.interpolate(of_data / self.strength**2, box) if of_data.any() else 0)
             for share, to_filter in filters:
-                way += lattice.interpolate(share, box) * to_filter[:, *box]
+                from_tgv = stepped[box] * lattice.interpolate(of_tgv / len(filters), box)
+                way += (lattice.interpolate(share, box) + from_tgv) * to_filter[:, *box]
             # Samples that the user has made far heavier than the rest stay where TGV holds them.
             way *= 4 / self.strength**0.5 / np.maximum(self.heaviness[box], 4)
             left = Vector((residual - way) / (self.levels[box] * self.strength))
@@ -74,4 +93,4 @@ class Candidates:
             excess = excess_share(squares, counted, lattice.inside[box], dim / self.noise.sharing)
             return np.array(geometry.exp(Vector(self.u[:, *box]), Vector(way + (residual - way) * excess)))
 
-        return lattice.fill(np.empty_like(self.u), mix, PASSES[lattice.ndim][-1])
+        return lattice.fill(np.empty_like(self.u), mix, reach)

@@ -28,9 +28,8 @@ class Detail(NamedTuple):
 
         def bends(box: Box) -> np.ndarray:
             squares = squared_bends(problem.geometry, u[:, *box], inside[box], noise[box], lag) + 1e-6
-            squares[:, problem.weights[box] == 0] = (
-                np.nan
-            )  # what the pilot has made up in a hole is no detail
+            # What the pilot has made up in a hole is no detail.
+            squares[:, problem.weights[box] == 0] = np.nan
             return squares
 
         squares = lattice.gather(lattice.fill(np.empty((lattice.ndim, *inside.shape), "f4"), bends, lag))
