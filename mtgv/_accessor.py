@@ -47,6 +47,7 @@ class Accessor:
         dim: Names = None,
         components: Names = None,
         spacing: Spacing = None,
+        times: ArrayLike | None = None,
         scales: Sequence[float] | None = None,
         start: Any = None,
         solver: Literal["primal-dual", "cppa"] | None = "primal-dual",
@@ -69,7 +70,7 @@ class Accessor:
             A point's own dimensions. By default the last ones.
         r, strength, s, adapt, loss, sharpen, refine, alpha1, alpha0, model, p, noise, weights, mask, nodata
             As for `mtgv.denoise`.
-        inpaint, spacing, scales, start, solver, tol, max_iter, workers, halo, progress
+        inpaint, spacing, times, scales, start, solver, tol, max_iter, workers, halo, progress
             As for `mtgv.denoise`.
 
         Returns

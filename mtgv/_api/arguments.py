@@ -17,7 +17,8 @@ from .._labelled.codes import warn_of_codes
 from .._labelled.dataarray import Labelled
 from .._labelled.dimensions import OnStack
 from .._labelled.frames import Columns
-from .._problem.options import OPTION_NAMES
+from .._problem.options import OPTION_NAMES, Options
+from .._tiles.dispatch import is_lazy
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
 
@@ -44,6 +45,8 @@ def explains_keywords(refusal: str = "") -> Callable[[Callable[_P, _T]], Callabl
                     hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
                     raise TypeError(f"unknown option {name!r}; {hint}")
                 if keywords.pop(name) is not None:
+                    if name == "times":
+                        raise TypeError("only denoise and solve take times; here, index the data by them")
                     raise TypeError(f"{refusal}, so it takes no option {name!r}")
             return function(*args, **keywords)
 
@@ -64,15 +67,32 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def labelled(
     data: Any, manifold: str | Manifold | None, options: dict[str, Any], on_stack: OnStack
 ) -> Labelled | None:
-    """None for data without labels."""
+    """None for data without labels or times."""
     if isinstance(data, pd.Series | pd.DataFrame):
         return Columns(data, manifold, options).labelled()
-    return Labelled.of(data, manifold, options, on_stack) if isinstance(data, xr.DataArray) else None
+    if isinstance(data, xr.DataArray):
+        return Labelled.of(data, manifold, options, on_stack)
+    if "times" not in options:
+        return None
+    data, space, options = _unlabelled(data, manifold, options)
+    data = data if is_lazy(data) else np.asanyarray(data)
+    if np.ma.isMaskedArray(getattr(data, "_meta", data)):
+        data = data.astype(space.result_dtype(data.dtype))
+        data = data.map_blocks(np.ma.filled, np.nan) if is_lazy(data) else data.filled(np.nan)
+    axes = Options.parse(space.grid_shape(data.shape), axes=options.get("axes")).coupled
+    return Labelled.of(xr.DataArray(data), space, options | {"axes": axes}, on_stack)
 
 
 def plain(data: Any, manifold: str | Manifold | None, options: dict[str, Any], on_stack: OnStack) -> Plain:
     if found := labelled(data, manifold, options, on_stack):
         return found.values, found.manifold, found.options
+    data, space, options = _unlabelled(data, manifold, options)
+    if isinstance(data, np.ndarray) and data.ndim == 1:
+        warn_of_codes(data, space, options)
+    return data, space, options
+
+
+def _unlabelled(data: Any, manifold: str | Manifold | None, options: dict[str, Any]) -> Plain:
     if isinstance(data, xr.Dataset):
         names = ", ".join(map(str, data.data_vars))
         raise TypeError(f"the data are a Dataset; pass one of its variables ({names})")
@@ -89,8 +109,6 @@ def plain(data: Any, manifold: str | Manifold | None, options: dict[str, Any], o
             "'rotation', 'pose' or 'euclidean'"
         )
     space, options = look_up("circle" if manifold is None else manifold), dict(options)
-    if isinstance(data, np.ndarray) and data.ndim == 1:
-        warn_of_codes(data, space, options)
     if "start" in options:
         options["start"] = transforms.in_layout(options["start"], space)
     return data, space.with_scales(options.pop("scales")) if "scales" in options else space, options

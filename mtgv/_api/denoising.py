@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._labelled import transforms
@@ -44,6 +46,7 @@ def denoise(
     dim: Names = None,
     components: Names = None,
     spacing: Spacing = None,
+    times: ArrayLike | None = None,
     scales: Sequence[float] | None = None,
     start: Any = None,
     solver: Literal["primal-dual", "cppa"] | None = "primal-dual",
@@ -119,6 +122,9 @@ def denoise(
         The dimensions of a DataArray that are a point's own. By default the last ones.
     spacing : sequence of float, or a dict by dimension, optional
         The grid step along each coupled axis. Only the ratios matter.
+    times : array_like, optional
+        Each sample's time along the one coupled axis: numbers in any unit, dates or durations. They replace
+        those of an index or coordinate, which without `adapt` are rounded to even steps.
     scales : sequence of float, optional
         For a pose or a `mtgv.product`, the unit of each part's distance. By default the part's own noise.
     start : array like `data`, optional
@@ -171,8 +177,14 @@ def denoise(
     if isinstance(data, pd.Series | pd.DataFrame):
         return Columns(data, manifold, options).denoise()
     if found := labelled(data, manifold, options, "warn"):
-        return found.denoise()
-    result, _, _ = denoise_array(*plain(data, manifold, options, "warn"))
+        if isinstance(data, xr.DataArray):
+            return found.denoise()
+        result = found.denoise().data
+        if np.ma.isMaskedArray(data):
+            is_masked = np.ma.getmaskarray(data) & np.isnan(result)
+            result = np.ma.masked_array(np.where(is_masked, data.data, result), is_masked)
+    else:
+        result, _, _ = denoise_array(*plain(data, manifold, options, "warn"))
     return transforms.like(data, result) if transforms.class_name(data) else result
 
 
@@ -201,6 +213,7 @@ def solve(
     dim: Names = None,
     components: Names = None,
     spacing: Spacing = None,
+    times: ArrayLike | None = None,
     scales: Sequence[float] | None = None,
     start: Any = None,
     solver: Literal["primal-dual", "cppa"] | None = "primal-dual",
@@ -218,7 +231,9 @@ def solve(
         As for `mtgv.denoise`. A DataFrame's separate columns are solved as one batch, with one `r`.
     r, strength, s, adapt, loss, sharpen, refine, alpha1, alpha0, model, p, noise, weights, mask, nodata
         As for `mtgv.denoise`.
-    inpaint, axes, dim, components, spacing, scales, start, solver, tol, max_iter, workers, halo, progress
+    inpaint, axes, dim, components, spacing, times, scales, start, solver, tol, max_iter, workers, halo
+        As for `mtgv.denoise`.
+    progress
         As for `mtgv.denoise`.
 
     Returns

@@ -111,7 +111,7 @@ def tgv(
     2.0
     """
     options = options_among(locals())
-    u, space, options = plain(u, manifold, options, "couple")
+    u, space, options = plain(u, manifold, options | {"adapt": False}, "couple")
     if isinstance(space, Product) and not space.scales:
         space = space.with_scales([1.0] * len(space.parts))
     return front.tgv(u, space, **computed(options))

@@ -22,6 +22,7 @@ class Samples:
 
     `amplitude` is that of complex data, and `start` holds the points that the user gave to start from.
     `noise` is the level that the user gave for each sample, NaN where it is to be estimated.
+    `times` are those of a signal whose samples are not evenly timed, in units of its usual step.
     """
 
     manifold: Manifold
@@ -32,6 +33,7 @@ class Samples:
     amplitude: np.ndarray | None = None
     start: np.ndarray | None = None
     noise: np.ndarray | None = None
+    times: np.ndarray | None = None
 
     @classmethod
     def read(
@@ -43,6 +45,7 @@ class Samples:
         start: Any = None,
         nodata: float | None = None,
         noise: Any = None,
+        times: np.ndarray | None = None,
     ) -> Samples:
         grid = manifold.grid_shape(data.shape)
         keep = None if mask is None else _mask(mask, grid)
@@ -57,7 +60,8 @@ class Samples:
         amplitude = np.where(status == DATA, np.abs(np.asarray(data)), 0) if data.dtype.kind == "c" else None
         geometry = manifold.geometry(data.shape[len(grid) :])
         levels = _noise(noise, grid) if np.ndim(noise) else None  # a number is one of the options
-        return cls(manifold, geometry, planes, status, _weights(weights, grid), amplitude, start, levels)
+        weights, times = _weights(weights, grid), None if times is None else np.broadcast_to(times, grid)
+        return cls(manifold, geometry, planes, status, weights, amplitude, start, levels, times)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

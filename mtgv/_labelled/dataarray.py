@@ -25,7 +25,7 @@ from .codes import warn_of_codes
 from .dimensions import Dimensions, OnStack, coupled_dims, grid_and_point, shape_along
 from .record import record, sources
 from .storage import FILLS, blockwise
-from .timeline import Placement, Timeline, timeline_along
+from .timeline import Placement, Timeline, given_timeline, timeline_along
 
 ARRAYS = ("weights", "mask", "start", "noise")  # the options that may hold a value per sample
 
@@ -36,7 +36,7 @@ def arrays_among(options: Mapping[str, Any]) -> list[str]:
 
 
 class Labelled:
-    """`values` has the dimensions of the grid and then a point's. A signal with times is on an even grid.
+    """`values` has the dimensions of the grid and then a point's. A signal with times is in its slots.
 
     `options` are those of the array functions for `values`, and `parsed` the same, checked. `rows` and
     `row_arrays` are the values and the arrays among the options before their rows were placed by their times.
@@ -51,8 +51,12 @@ class Labelled:
         *,
         is_implied: bool = False,
         timelines: Mapping[Hashable, Timeline | None] | None = None,
+        slot_times: np.ndarray | None = None,
     ) -> None:
-        """`is_implied`: only the units say that the manifold is a circle. `timelines` replace coordinates."""
+        """`is_implied`: only the units say that the manifold is a circle.
+
+        `timelines` replace coordinates. `slot_times` are those of rows that are in their slots already.
+        """
         self.dims, self.options = dims, {name: value for name, value in options.items() if value is not None}
         self._stored, self.array = array, metadata.decoded(array)
         self.rows = self.array.variable.to_base_variable().transpose(*dims.grid, *dims.point).data
@@ -69,12 +73,22 @@ class Labelled:
             self.fit_circle()
         self.values = self.rows
         self.placement: Placement | None = None
+        self.given_times: Timeline | None = None
+        if (times := self.options.pop("times", None)) is not None:
+            if isinstance(times, xr.DataArray) and set(times.dims) <= set(dims.coupled):
+                times = _matched("times", times, array, dims.coupled)
+            self.given_times = given_timeline(times, shape_along(array, dims.coupled))
         if len(dims.coupled) == 1:
             (dim,) = dims.coupled
             if timelines != {}:  # a table file has dealt with its codes
                 warn_of_codes(self.rows, self.manifold, self.options, dims.grid.index(dim))
-            if timeline := timeline_along(array, dim) if timelines is None else timelines.get(dim):
+            own = timeline_along(array, dim) if timelines is None else timelines.get(dim)
+            if timeline := self.given_times or own:
                 self._place(timeline)
+                slot_times = self.placement.grid.slot_times() if self.placement else timeline.row_times()
+            # Without `adapt`, the objective is that of even slots, which released versions promise to keep.
+            if slot_times is not None and (self.parsed.adapt or self.given_times):
+                self.options["times"] = slot_times.reshape([-1 if name == dim else 1 for name in dims.grid])
 
     @classmethod
     def of(

@@ -29,6 +29,9 @@ class Columns:
             types = ", ".join(map(str, dict.fromkeys(frame.dtypes)))
             raise TypeError(f"the data must be numbers, not of type {types}; convert them with pd.to_numeric")
         self._point_shape = () if manifold is None else self._shape_of_points(look_up(manifold))
+        times = self._options.get("times")
+        if isinstance(times, pd.Series) and not times.index.equals(frame.index):
+            raise ValueError("times has another index than the data; reindex it, or pass an array")
         for role in arrays_among(self._options):
             self._options[role] = self._on_rows(role, self._options[role])
 

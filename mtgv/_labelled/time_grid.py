@@ -1,4 +1,4 @@
-"""Rows with times, placed on the even grid that the solver needs, and taken from it again.
+"""Rows with times, placed in slots that are about a step apart, and taken from them again.
 
 Tables, pandas objects and DataArrays share this. Times may come in any order, with gaps, repeats and
 uneven steps. Every row gets the next slot, and a gap as many empty slots as steps are missing in it.
@@ -18,6 +18,7 @@ _SPANS = (("d", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3)
 # Shares of the rows, as round numbers: what is rarer than these is an exception, and no pattern.
 _COMMON, _NOTABLE = 0.1, 0.05
 _LATE = 1.9  # in steps: a longer interval is a gap, whatever follows it
+_ROUNDING = 1e-4  # in steps: about the error of even times that are written to the microsecond
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,6 +70,15 @@ class TimeGrid:
         """The time of each slot."""
         return np.interp(np.arange(self.size), self.slots, self.times)
 
+    def slot_times(self) -> np.ndarray | None:
+        """As `times_in_steps`. Rows with one time, and those across a cut, count as a step apart."""
+        order, advances = self.order, np.diff(self.slots)
+        if order.is_coarse:
+            return None
+        is_true = ~order.is_tied & ~np.isin(self.slots[1:] - 1, self.cuts)
+        intervals = np.where(is_true, order.intervals / (self.step * np.maximum(advances, 1)), 1)
+        return times_in_steps(np.repeat(intervals, advances))
+
     def describe(self, in_seconds: bool) -> list[str]:
         """Phrases for a summary, such as "every 10 min" and "3 gaps"."""
         order = self.order
@@ -79,9 +89,12 @@ class TimeGrid:
             facts.append(f"{self.gaps} gap{'s' * (self.gaps > 1)}{cut}")
         if ties:
             facts.append(f"{ties} row{'s' * (ties > 1)} with the time of another")
-        if np.count_nonzero(intervals < self.step / 2) > _NOTABLE * len(order.rows):
-            facts.append("rows that are closer taken as one step apart")
         return facts
+
+
+def times_in_steps(intervals: np.ndarray) -> np.ndarray | None:
+    """The times that the solver takes, from the intervals between slots. None if those are all one step."""
+    return np.r_[0, np.cumsum(intervals)] if (abs(intervals - 1) > _ROUNDING).any() else None
 
 
 def place(

@@ -1,9 +1,9 @@
-"""The times of a labelled signal, and its way onto an even grid and back."""
+"""The times of a labelled signal, and its way into slots and back."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ import xarray as xr
 
 from .._problem.solution import warn
 from .._tiles.dispatch import is_lazy
-from .time_grid import TimeGrid, place
+from .time_grid import TimeGrid, place, times_in_steps
 
 _TIME_NAME = re.compile(r"(time(_?stamp)?s?|seconds)([ _]*[(\[]?(s|sec|[mun]s)[)\]]?)?", re.IGNORECASE)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -30,6 +30,17 @@ class Timeline:
     times: np.ndarray
     in_seconds: bool
     groups: np.ndarray | None = None
+
+    def row_times(self) -> np.ndarray | None:
+        """As `times_in_steps`, for rows that need no `Placement`."""
+        intervals = np.diff(self.times)
+        return times_in_steps(intervals / intervals.mean()) if _is_nearly_even(self) else None
+
+
+def _is_nearly_even(timeline: Timeline) -> bool:
+    intervals = np.diff(timeline.times)
+    is_one_series = timeline.groups is None and len(intervals) > 0
+    return is_one_series and bool(0 < intervals.max() <= _EVEN * intervals.min())
 
 
 def is_time_name(name: Hashable) -> bool:
@@ -69,6 +80,24 @@ def timeline_of(labels: pd.Index, numbers_are_times: bool = False) -> Timeline |
     return Timeline(name, seconds.to_numpy(float, na_value=np.nan), True)
 
 
+def given_timeline(times: Any, sizes: Sequence[int]) -> Timeline:
+    """From the option `times`, for data with coupled axes of these sizes."""
+    if len(sizes) > 1:
+        raise ValueError(
+            f"times needs one coupled axis, and the data have {len(sizes)}; name that of time with axes or "
+            "dim, and the others are a batch"
+        )
+    if np.shape(times) != tuple(sizes):
+        raise ValueError(f"times has the shape {np.shape(times)}; give one for each of {sizes[0]} samples")
+    labels = pd.Index(times if isinstance(times, pd.Series | pd.Index) else np.asarray(times), name="times")
+    timeline = timeline_of(labels, True) if len(labels) else Timeline("times", np.zeros(0), False)
+    if timeline is None:
+        raise TypeError(f"times must be numbers, dates or durations, not values of type {labels.dtype}")
+    if len(labels) > 1 and not np.fmax.reduce(timeline.times) > np.fmin.reduce(timeline.times):
+        raise ValueError("times are all equal or missing; give each sample's time, or leave out times")
+    return timeline
+
+
 def timeline_along(array: xr.DataArray, dim: Hashable) -> Timeline | None:
     """From the dimension's own coordinate, or else from the only one along it that holds times."""
     found = {}
@@ -92,7 +121,7 @@ class Placement:
 
     @classmethod
     def of(cls, timeline: Timeline, values: Any, axis: int, inpaint: bool) -> Placement | None:
-        """None if the rows are an even grid as they stand. Lazy values are not looked at."""
+        """None if the rows are the slots as they stand. Lazy values are not looked at."""
         times, rows, has_data = timeline.times, None, None
         if not values.size or np.count_nonzero(np.isfinite(times)) < 2:
             return None
@@ -100,12 +129,11 @@ class Placement:
             rows = np.moveaxis(values, axis, 0)
             has_data = np.isfinite(rows).any(axis=tuple(range(1, rows.ndim)))
         wanted = None if inpaint or has_data is None or has_data.all() else has_data
-        intervals = np.diff(times)
-        is_even = timeline.groups is None and 0 < intervals.max() <= _EVEN * intervals.min()
+        is_even = _is_nearly_even(timeline)
         if (is_even and wanted is None) or (wanted is not None and not np.isfinite(times[wanted]).any()):
             return None
         grid = place(times, rows, wanted=wanted, groups=timeline.groups)
-        if is_even and grid.step <= intervals.max():
+        if is_even and grid.step <= np.diff(times).max():
             return None
         _warn_of_doubts(timeline, grid, has_data)
         facts = [f"solved in time order by {timeline.name}", *grid.describe(timeline.in_seconds)]

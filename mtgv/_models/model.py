@@ -22,10 +22,11 @@ class Model:
     name: str
     ndim: int
     p: int = 1
+    on_times: bool = False
 
     @cached_property
     def terms(self) -> list[Term]:
-        return MODELS[self.name](self.ndim)
+        return [(self.on_times and term.on_times) or term for term in MODELS[self.name](self.ndim)]
 
     @property
     def fields(self) -> int:

@@ -44,6 +44,8 @@ class Term:
     u_mass, slope_mass : in flat space, the sums of its absolute coefficients on u and on y - u
     factor : its weight beside alpha when p = 1
     isotropic_factor : its weight inside the norm when p = 2
+    intervals : the samples whose time to the next `evaluate` takes after the points, in steps and below 2
+    on_times : the term that replaces it in a signal with uneven times, if they make a difference
     """
 
     axes: tuple[int, ...]
@@ -53,6 +55,8 @@ class Term:
     slope_mass: float = 0.0
     factor: float = 1.0
     isotropic_factor: float = 1.0
+    intervals: tuple[Offset, ...] = ()
+    on_times: "Term | None" = None
 
     @property
     def order(self) -> int:

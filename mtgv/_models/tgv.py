@@ -9,7 +9,7 @@ from functools import partial
 from itertools import combinations
 
 from ..manifolds import Geometry
-from ..simd import Vector
+from ..simd import Scalar, Vector
 from .terms import Pullback, Residual, Slot, Term, gap, shifted
 
 Move = Callable[[Geometry, Vector, Vector, Vector], tuple[Vector, Pullback]]
@@ -86,13 +86,32 @@ def _mixed(move: Move, compare: Compare, geometry: Geometry, *points: Vector) ->
     return residual._replace(pullback=pullback)
 
 
+def _gap_on_times(geometry: Geometry, y: Vector, following: Vector, u: Vector, interval: Scalar) -> Residual:
+    """[u, y] is the way in one step of time. Followed for the true interval, it should reach the next sample.
+
+    Scaling the second-order term instead would divide by intervals, which can be as good as 0.
+    """
+    way = geometry.log(u, y) * interval
+    residual = gap(geometry, following, geometry.exp(u, way))
+
+    def pullback(b: Vector) -> Sequence[Vector]:
+        at_following, at_end = residual.pullback(b)
+        direct, of_way = geometry.exp_adjoint(u, way, at_end)
+        at_u, at_y = geometry.log_adjoint(u, y, of_way * interval)
+        return at_y, at_following, direct + at_u
+
+    return residual._replace(pullback=pullback)
+
+
 def _terms(move: Move, compare: Compare, ndim: int) -> list[Term]:
     """The terms of (3) on signals and (15) on images: first order, pure second order, and mixed."""
     here = (0,) * ndim
     u = Slot(0, here)
     y = [Slot(1 + k, here) for k in range(ndim)]
     before = [shifted(here, k, -1) for k in range(ndim)]
-    terms = [Term((k,), (y[k], Slot(0, shifted(here, k, +1))), gap, 2, 1) for k in range(ndim)]
+    ahead = [(y[k], Slot(0, shifted(here, k, +1))) for k in range(ndim)]
+    on_times = Term((0,), (*ahead[0], u), _gap_on_times, 2, 2, intervals=(here,))
+    terms = [Term((k,), ahead[k], gap, 2, 1, on_times=on_times) for k in range(ndim)]
     terms += [
         Term((k, k), (u, y[k], Slot(0, before[k]), Slot(1 + k, before[k])), compare, 0, 2)
         for k in range(ndim)

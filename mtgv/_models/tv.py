@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from ..manifolds import Geometry
-from ..simd import Vector
+from ..simd import Scalar, Vector, tiny
 from .terms import Residual, Slot, Term, gap, shifted
 
 
@@ -16,6 +16,21 @@ def _off_middle(geometry: Geometry, u: Vector, before: Vector, after: Vector) ->
         return at_u, *geometry.midpoint_adjoint(before, after, at_middle)
 
     return residual._replace(pullback=pullback)
+
+
+def _off_chord(
+    geometry: Geometry, u: Vector, before: Vector, after: Vector, earlier: Scalar, later: Scalar
+) -> Residual:
+    """In flat space, the way from u to where the chord of its neighbours is at u's time."""
+    share = earlier / (earlier + later + tiny(later))
+    way = geometry.log(u, before) * (1 - share) + geometry.log(u, after) * share
+
+    def pullback(b: Vector) -> Sequence[Vector]:
+        through_before, at_before = geometry.log_adjoint(u, before, b * (1 - share))
+        through_after, at_after = geometry.log_adjoint(u, after, b * share)
+        return through_before + through_after, at_before, at_after
+
+    return Residual(u, way, way, way.norm(), pullback)
 
 
 def _between_diagonals(geometry: Geometry, a: Vector, c: Vector, b: Vector, d: Vector) -> Residual:
@@ -45,7 +60,8 @@ def second_order_terms(ndim: int) -> list[Term]:
     terms = []
     for k in range(ndim):
         slots = tuple(Slot(0, shifted(here, k, step)) for step in (0, -1, +1))
-        terms.append(Term((k, k), slots, _off_middle, 2, factor=2, isotropic_factor=2))
+        on_times = Term((k, k), slots, _off_chord, 3, 0, 2, 2, intervals=(slots[1].offset, here))
+        terms.append(Term((k, k), slots, _off_middle, 2, factor=2, isotropic_factor=2, on_times=on_times))
     for a, b in combinations(range(ndim), 2):
         after_a, after_b = shifted(here, a, +1), shifted(here, b, +1)
         slots = tuple(Slot(0, offset) for offset in (here, shifted(after_a, b, +1), after_a, after_b))

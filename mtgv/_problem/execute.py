@@ -94,7 +94,7 @@ def execute(
     options, grid = plan.options, samples.status.shape
     dtype = samples.manifold.result_dtype(data.dtype)
     samples = rescaled(samples, plan.scales).without_clipped(plan.flatness)
-    stacked = samples.stacked(options.coupled)
+    stacked = (samples if plan.on_times else replace(samples, times=None)).stacked(options.coupled)
     inside = stacked.domain(options.inpaint)
     written = unstack(inside & (options.inpaint | (stacked.status != EMPTY)), options.coupled, grid)
     outcome, scale = Outcome([], 0.0, 0, options.tol > 0), 1.0

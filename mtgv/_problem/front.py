@@ -36,8 +36,8 @@ def prepare(
     options = Options.parse(grid, **given)
     require_memory(math.prod(grid) * bytes_per_sample(manifold, data.shape[len(grid) :], data.dtype, options))
     data = as_array(data)
-    weights, mask, start, noise = map(given.get, ("weights", "mask", "start", "noise"))
-    return data, Samples.read(data, manifold, weights, mask, start, options.nodata, noise), options
+    weights, mask, start, noise, times = map(given.get, ("weights", "mask", "start", "noise", "times"))
+    return data, Samples.read(data, manifold, weights, mask, start, options.nodata, noise, times), options
 
 
 def with_noise_checked(windows: list[Window], manifold: Manifold, options: Options) -> list[Window]:

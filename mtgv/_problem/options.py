@@ -17,7 +17,7 @@ from .._solvers import SOLVERS
 OPTION_NAMES = (
     *("r", "s", "alpha1", "alpha0", "model", "p", "weights", "mask", "inpaint", "axes", "spacing"),
     *("solver", "tol", "max_iter", "workers", "halo", "progress"),
-    *("adapt", "strength", "loss", "sharpen", "start", "nodata", "noise", "refine"),
+    *("adapt", "strength", "loss", "sharpen", "start", "nodata", "noise", "refine", "times"),
 )
 LOSSES = ("quadratic", "robust")
 DEFAULT_BALANCE = 0.3
@@ -27,7 +27,7 @@ _BOOLEANS = False, True
 
 @dataclass(frozen=True)
 class Options:
-    """All options but the arrays `weights`, `mask` and `start`.
+    """All options but the arrays `weights`, `mask`, `start` and `times`.
 
     `r` is None while it is automatic, or to be found by `tune`. `left_open` names those of `s`, `p`, `loss`
     and `sharpen` that the user has left to `adapt` or `tune`; until then they hold the paper's values.
@@ -94,6 +94,8 @@ class Options:
                 "solver='cppa' minimises the paper's objective alone; adapt, sharpen and loss='robust' "
                 "need the default solver"
             )
+        if solver == "cppa" and "times" in given:
+            raise ValueError("solver='cppa' takes even steps, as in the paper; times need the default solver")
         strength = _number("strength", given.get("strength", 1))
         if strength != 1 and r is not None:
             raise ValueError(

@@ -30,6 +30,7 @@ class Plan:
     additive : from 0 to 1, how far the noise of tensors adds to their entries, so that their size is restored
     mix : the shares of the `CANDIDATES`, by the local detail; None if the TGV result stands
     speckle : the speckle filter, if it has a share beside that mix
+    on_times : whether a signal is solved on its uneven times, and not as if its slots were even
     """
 
     options: Options
@@ -46,6 +47,7 @@ class Plan:
     additive: float = 0.0
     mix: Shares | None = None
     speckle: Speckle | None = None
+    on_times: bool = False
 
     @property
     def alphas(self) -> tuple[float, float]:
@@ -91,6 +93,8 @@ class Plan:
                 found.append(
                     f"neighbours share their speckle: {self.speckle.oversampling:.1f} pixels count as one"
                 )
+        if self.on_times:
+            found.append("solved on the true, uneven times")
         if outliers:
             found.append(f"{outliers} sample{' was an outlier' if outliers == 1 else 's were outliers'}")
         return found

@@ -1,6 +1,7 @@
 """From samples and a plan to the problem that a solver takes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def pose(
         fill_holes(geometry, data, known, inside & ~known)
     weights = (samples.weights / (1 if fixed else scale)).astype(precision, copy=False) * known
     alpha1, alpha0 = (alpha / scale for alpha in plan.alphas)
-    model = Model(options.model, len(options.coupled), options.p)
+    model = Model(options.model, len(options.coupled), options.p, samples.times is not None)
     scales = plan.slope, plan.roughness, plan.weight / (1 if fixed else scale)
     problem = Problem(geometry, model, data, weights, inside, alpha1, alpha0, options.spacing, *scales, fixed)
-    return problem, scale
+    return replace(problem, times=samples.times), scale

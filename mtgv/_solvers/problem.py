@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._grids.neighbours import local_sum
+from .._grids.neighbours import after, local_sum
 from .._models import Model
 from ..manifolds import Geometry
 
@@ -29,6 +29,7 @@ class Problem:
         by the sample at which its stencil is anchored
     metric : (n (n + 1) / 2, *grid), for a flat geometry of n coordinates: the lower triangle, row by row,
         of a matrix M with eigenvalues from 0 to 1. It turns d(u, data)^2 into <u - data, M (u - data)>
+    times : each sample's time in steps, if the model is `on_times`
     """
 
     geometry: Geometry
@@ -45,6 +46,7 @@ class Problem:
     fixed: bool = False
     term_factors: np.ndarray | None = None
     metric: np.ndarray | None = None
+    times: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.term_factors is not None and len(self.term_factors) not in (1, len(self.model.groups)):
@@ -55,6 +57,13 @@ class Problem:
     @cached_property
     def term_weights(self) -> list[float]:
         return self.model.term_weights(self.alpha1, self.alpha0, self.spacing)
+
+    @cached_property
+    def intervals(self) -> np.ndarray:
+        """From each sample's time to the next; 1 at the end of a signal."""
+        assert self.times is not None
+        intervals = after(self.times, -1) - self.times
+        return np.where(intervals > 0, intervals, 1).astype(self.data.dtype)
 
     @cached_property
     def lightness(self) -> np.ndarray:

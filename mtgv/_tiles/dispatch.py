@@ -46,8 +46,8 @@ def windows_of(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> tup
     if not is_lazy(data):
         data, options = as_array(data), computed(options)
         parsed = Options.parse(manifold.grid_shape(data.shape), **options)
-        weights, mask, noise = map(options.get, ("weights", "mask", "noise"))
-        samples = Samples.read(data, manifold, weights, mask, None, parsed.nodata, noise)
+        weights, mask, noise, times = map(options.get, ("weights", "mask", "noise", "times"))
+        samples = Samples.read(data, manifold, weights, mask, None, parsed.nodata, noise, times)
         windows = with_noise_checked(pick_windows(samples, parsed.coupled), manifold, parsed)
     else:
         from .source import Source

@@ -17,14 +17,14 @@ from .._units import check_noise
 from ..manifolds import Manifold
 from .graphs import Tasks, gather, with_fixed_keys
 
-ROLES = ("data", "weights", "mask", "start", "noise")
+ROLES = ("data", "weights", "mask", "start", "noise", "times")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """Dask arrays, or None for those not given.
 
-    `weights`, `mask` and `noise` have each of the grid's axes in its size or in 1. `start` is like the data.
+    `start` is like the data. The others have each of the grid's axes in its size or in 1.
     """
 
     data: Any
@@ -32,6 +32,7 @@ class Source:
     mask: Any
     start: Any
     noise: Any
+    times: Any
     manifold: Manifold
     options: Options
     has_axes: bool  # whether the coupled axes were named
@@ -43,14 +44,14 @@ class Source:
         manifold.result_dtype(data.dtype)
         grid = manifold.grid_shape(data.shape)
         options = Options.parse(grid, **given)
-        weights, mask = (_per_sample(name, given.get(name), grid) for name in ("weights", "mask"))
+        weights, mask, times = (_per_sample(k, given.get(k), grid) for k in ("weights", "mask", "times"))
         if options.noise_is_given:  # the values of an array are checked in the survey
             check_noise(options.noise or 0.0, manifold)
         noise = _per_sample("noise", given.get("noise"), grid) if options.noise is None else None
         if (start := given.get("start")) is not None and (start := _lazy(start)).shape != data.shape:
             raise ValueError(f"start has the shape {start.shape}; it needs the data's, {data.shape}")
         has_axes = given.get("axes") is not None
-        return cls(with_fixed_keys(data), weights, mask, start, noise, manifold, options, has_axes)
+        return cls(with_fixed_keys(data), weights, mask, start, noise, times, manifold, options, has_axes)
 
     @property
     def grid(self) -> tuple[int, ...]:

@@ -72,7 +72,7 @@ def _best_of(source: Source, regions: Sequence[Box]) -> Delayed:
         pick = functools.partial(
             _pick, source.manifold, source.options, source.grid, tuple(part.start for part in box)
         )
-        graph[key] = Task(key, pick, *source.read(box, graph, ("data", "weights", "mask", "noise")))
+        graph[key] = Task(key, pick, *source.read(box, graph, ("data", "weights", "mask", "noise", "times")))
     while len(keys) > _MERGED_AT_ONCE:
         groups = [keys[k : k + _MERGED_AT_ONCE] for k in range(0, len(keys), _MERGED_AT_ONCE)]
         keys = [(f"mtgv-merge-{token}", len(groups), number) for number in range(len(groups))]
@@ -91,8 +91,9 @@ def _pick(
     weights: Any,
     mask: Any,
     noise: Any,
+    times: Any,
 ) -> list[Window]:
-    samples = Samples.read(data, manifold, weights, mask, None, options.nodata, noise)
+    samples = Samples.read(data, manifold, weights, mask, None, options.nodata, noise, times)
     return pick_windows(samples, options.coupled, grid, origin)
 
 

@@ -57,8 +57,8 @@ def solve_tile(core: Box, given: Box, shared: Shared, data: np.ndarray, *others:
     inner = tuple(map(within, core, given))
     crop = with_halo(inner, halo_for(shared.plan), options.coupled, shape_of(given))
     centre = tuple(map(within, inner, crop))
-    data, (weights, mask, start, noise) = data[crop], (_cropped(values, crop) for values in others)
-    samples = Samples.read(data, shared.manifold, weights, mask, start, options.nodata, noise)
+    data, (weights, mask, start, noise, times) = data[crop], (_cropped(values, crop) for values in others)
+    samples = Samples.read(data, shared.manifold, weights, mask, start, options.nodata, noise, times)
     origin = [outer.start + part.start for outer, part in zip(given, crop)]
     result = execute(data, samples, replace(shared.plan, options=options), origin=origin, report=shared.check)
     solution = result.solution

@@ -67,7 +67,8 @@ class Planes:
         self.dual_scales = _after(self.step_scales, 2)
         self.metric = _after(self.dual_scales, self.metric_count)
         self.factors = _after(self.metric, self.factor_count)
-        self.count = self.factors.stop
+        self.intervals = _after(self.factors, self.model.on_times)
+        self.count = self.intervals.stop
 
     def point(self, field: int) -> slice:
         return slice(field * self.geometry.size, (field + 1) * self.geometry.size)
@@ -121,7 +122,9 @@ class _Site:
 
     def residual(self, index: int) -> Residual:
         term = self.model.terms[index]
-        return term.evaluate(self.geometry, *(self.vector(self.planes.point(f), at) for f, at in term.slots))
+        points = (self.vector(self.planes.point(field), at) for field, at in term.slots)
+        intervals = (self.scalar(self.planes.intervals.start, at) for at in term.intervals)
+        return term.evaluate(self.geometry, *points, *intervals)
 
     def dual(self, index: int, residual: Residual) -> Vector:
         return self.geometry.tangent(residual.base, self.vector(self.planes.dual(index)))

@@ -74,6 +74,7 @@ class Field:
     spacing: Mapping[str, float] | None = None  # grid step per dimension, in any one unit
     mask: np.ndarray | None = None  # on the grid; False cuts a sample out
     x: np.ndarray | None = None  # the abscissa in the plot of a signal
+    slot_times: np.ndarray | None = None  # a table's, from its `TimeGrid`
 
 
 @dataclasses.dataclass(frozen=True)

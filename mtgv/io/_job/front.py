@@ -118,6 +118,7 @@ def denoise_file(
     nodata: float | None = None,
     inpaint: bool | None = False,
     spacing: float | Sequence[float] | Mapping[str, float] | None = None,
+    times: ArrayLike | None = None,
     scales: Sequence[float] | None = None,
     solver: Literal["primal-dual", "cppa"] | None = "primal-dual",
     tol: float | None = None,
@@ -173,6 +174,8 @@ def denoise_file(
         sample, given like `weights`.
     r, strength, s, adapt, loss, sharpen, refine, alpha1, alpha0, model, p, nodata, inpaint, spacing, scales
         The objective, as for `mtgv.denoise`.
+    times : array_like, optional
+        As for `mtgv.denoise`, but not for a table, which has `time_column`.
     tune : bool, default False
         The same as ``r="tune"``.
     solver, tol, max_iter, workers, halo, progress

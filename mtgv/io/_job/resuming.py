@@ -39,7 +39,7 @@ _OF_THE_DATA = ("flatness", "slope", "roughness", "weight")
 _DEFAULTS = {"r", *_CHOSEN} - {"model"}  # which a version may change
 _SAME_CHOICE = 1e-3  # the relative difference that rounding on another machine may make
 # What jobs of the older formats did, in the options that they did not have yet.
-_FORMAT_2 = {"refine": False, "noise": None}
+_FORMAT_2 = {"refine": False, "noise": None, "times": None}
 _FORMAT_1 = _FORMAT_2 | {"adapt": False, "strength": 1, "loss": "quadratic", "sharpen": False}
 _FORMAT_1 |= {"start": None, "nodata": None}
 

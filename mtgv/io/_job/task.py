@@ -98,7 +98,16 @@ class Task:
         if options.get("spacing") is None and field.spacing and set(self.coupled) <= set(field.spacing):
             options["spacing"] = field.spacing
         is_placed = field.x is not None  # a table has put its rows on their time grid
-        self.labelled = Labelled(field.data, manifold, dims, options, timelines={} if is_placed else None)
+        if is_placed and "times" in options:
+            raise ValueError("a table's times are one of its columns: give time_column instead of times")
+        self.labelled = Labelled(
+            field.data,
+            manifold,
+            dims,
+            options,
+            timelines={} if is_placed else None,
+            slot_times=field.slot_times,
+        )
         self.labelled.names = {role: os.path.basename(name) for role, name in self._sources.items()}
         if is_lazy(self.labelled.values):
             self._tiling()  # refuses too many tiles, or too large ones, before all is read
@@ -141,7 +150,10 @@ class Task:
         """All that the user asked and that affects the result, as JSON can hold it."""
         asked = dict.fromkeys(ARRAYS) | {name: getattr(self.labelled.parsed, name) for name in _ASKED}
         asked |= {"manifold": self.manifold, "shape": self.before.shape, "dims": self.before.dims}
-        asked |= self._sources
+        given = self.labelled.given_times
+        asked |= self._sources | {
+            "times": given and f"an array with the hash {dask.base.tokenize(given.times)}"
+        }
         for role in ARRAYS:
             # The fingerprint of the input tells files apart; an array given in Python has to show its values.
             if asked[role] == "an array":

@@ -153,7 +153,7 @@ def test_a_job_that_reads_its_input_otherwise_is_not_resumed(at_tile, source, th
 
 
 def test_every_option_of_the_solve_is_part_of_a_jobs_identity():
-    others = {"alpha1", "alpha0", "workers", "progress", *task.ARRAYS}  # the first two are `alphas`
+    others = {"alpha1", "alpha0", "workers", "progress", "times", *task.ARRAYS}  # the first two are `alphas`
     assert set(OPTION_NAMES) - others <= set(task._ASKED)
 
 

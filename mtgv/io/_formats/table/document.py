@@ -123,7 +123,9 @@ def _field(name: str, series: Series, grid: TimeGrid, timeline: Timeline) -> Fie
         x = np.rint(x * 1e6).clip(-1e18, 1e18).astype("datetime64[us]")
     data = xr.DataArray(values, {dim: x}, (dim, "component", "component_2")[: values.ndim], name)
     data.encoding["table_rows"] = len(series.values), grid
-    return Field(name, data, str(series.manifold), (dim,), mask=grid.mask(), x=x)
+    return Field(
+        name, data, str(series.manifold), (dim,), mask=grid.mask(), x=x, slot_times=grid.slot_times()
+    )
 
 
 def _change(column: Column, old: np.ndarray, new: np.ndarray, period: float | None) -> Change | None:
