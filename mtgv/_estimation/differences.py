@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,21 @@ from .._solvers import Map
 from ..manifolds import Geometry, shortest, wraps
 from ..simd import Vector
 from .samples import CUT, Samples
+
+
+def bend_at(
+    geometry: Geometry, behind: Vector, here: Vector, ahead: Vector, times: Sequence[np.ndarray] = ()
+) -> Vector:
+    """The second difference, as a tangent vector at `here`.
+
+    With the three `times` it is the divided one, scaled so that white noise shows as it does in even steps.
+    """
+    back, forth = geometry.log(here, behind), geometry.log(here, ahead)
+    if times:
+        earlier, later = (np.maximum(span, 1e-9).astype(back[0].dtype) for span in np.diff(times, axis=0))
+        scale = np.sqrt(6 / (earlier**2 + later**2 + (earlier + later) ** 2))
+        return back * (later * scale) + forth * (earlier * scale)
+    return shortest(geometry, back + forth)
 
 
 def side_by_side(windows: list[Samples]) -> Samples:
@@ -44,6 +60,7 @@ class Lines:
     weights: np.ndarray
     line: np.ndarray
     run: np.ndarray
+    times: np.ndarray | None = None
 
     @classmethod
     def through(
@@ -82,7 +99,8 @@ class Lines:
         weight = np.concatenate(weights)
         if len(weight) and weight.min() < weight.max():
             weight = np.minimum(weight, np.quantile(weight, weight_quantile))
-        return cls(geometry, np.hstack(points, dtype=np.float64), weight, place // pitch, run)
+        times = None if samples.times is None else samples.times[chosen][keep]  # a signal has one axis
+        return cls(geometry, np.hstack(points, dtype=np.float64), weight, place // pitch, run, times)
 
     @property
     def wraps(self) -> bool:
@@ -98,6 +116,17 @@ class Lines:
         _, bends, weights = self.bends(1)
         return math.sqrt(_mean(bends.dot(bends)[weights > 0]))
 
+    def follow_their_times(self, least_gain: float = 0.005) -> bool:
+        """Whether second differences are shorter on the true times than on even slots.
+
+        They are not if a steady sensor's samples were stamped as they arrived, or the stamps were rounded.
+        `least_gain` is that of timing errors which move samples by about a seventh of the noise.
+        """
+        slots = replace(self, times=(self.run + np.arange(len(self.run))).astype(float))
+        (_, even, counted), (_, true, _) = (lines.without_gaps().bends(1) for lines in (slots, self))
+        gains = (even.norm() - true.norm()) / (even.norm() + true.norm() + 1e-300)
+        return _mean(np.asarray(gains)[counted > 0]) > least_gain
+
     def mean_weight(self) -> float:
         return _mean(self.weights) or 1.0
 
@@ -112,7 +141,9 @@ class Lines:
         """
         before, here, after = map(Vector, staggered(self.points, lag))
         first, _, last = staggered(self.run, lag)
-        bend = shortest(self.geometry, self.geometry.log(here, before) + self.geometry.log(here, after))
+        bend = bend_at(
+            self.geometry, before, here, after, () if self.times is None else staggered(self.times, lag)
+        )
         return here, bend, least(self.weights, lag) * (first == last)
 
 
@@ -133,7 +164,13 @@ def least(values: np.ndarray, lag: int) -> np.ndarray:
 
 
 def squared_bends(
-    geometry: Geometry, planes: np.ndarray, counted: np.ndarray, unit: np.ndarray, lag: int, run: Map
+    geometry: Geometry,
+    planes: np.ndarray,
+    counted: np.ndarray,
+    unit: np.ndarray,
+    lag: int,
+    run: Map,
+    times=None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Second differences over `lag` samples, squared per coordinate and in each sample's `unit`.
 
@@ -151,8 +188,12 @@ def squared_bends(
             for _ in range(lag):
                 behind, ahead = before(behind, axis), after(ahead, axis)
                 spans = spans & before(spans, axis, False) & after(spans, axis, False)
-            bend = geometry.log(Vector(points), Vector(behind)) + geometry.log(Vector(points), Vector(ahead))
-            bend = shortest(geometry, bend) / unit[surroundings]
+            spanned = (
+                [] if times is None else [np.roll(times[surroundings], shift, -1) for shift in (lag, 0, -lag)]
+            )
+            bend = (
+                bend_at(geometry, Vector(behind), Vector(points), Vector(ahead), spanned) / unit[surroundings]
+            )
             squares[axis][part] = (np.minimum(bend.dot(bend) / geometry.dim, 1e12) * spans)[centre]
             exist[axis][part] = spans[centre]
 

@@ -28,11 +28,19 @@ def between(geometry: Geometry, a: Vector, b: Vector, share: np.ndarray | float)
 class _Filler:
     """Works on a flat copy of the grid, with a border that is neither known nor a hole."""
 
-    def __init__(self, geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes: np.ndarray) -> None:
+    def __init__(
+        self,
+        geometry: Geometry,
+        planes: np.ndarray,
+        known: np.ndarray,
+        holes: np.ndarray,
+        times: np.ndarray | None,
+    ) -> None:
         border = [(0, 0)] + [(1, 1)] * (known.ndim - 1)
         self.geometry, self.shape = geometry, np.pad(known, border).shape
         self.planes = np.pad(planes, [(0, 0), *border]).reshape(len(planes), -1)
         self.known, self.holes = np.pad(known, border).ravel(), np.pad(holes, border).ravel()
+        self.times = None if times is None else np.pad(times, border).ravel()
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(1, known.ndim)]
         self.moves = [sign * stride for stride in self.strides for sign in (-1, 1)]
 
@@ -96,6 +104,9 @@ class _Filler:
             ends = np.where(has_first, first, last)[chosen], np.where(has_last, last, first)[chosen]
             span = (distances[k] * has_first + distances[k + 1] * has_last)[chosen].astype(np.float64)
             share = (distances[k] * has_first)[chosen] / span
+            if self.times is not None:
+                begin, now, end = (self.times[at] for at in (ends[0], positions[chosen], ends[1]))
+                share = (now - begin) / np.where(end > begin, end - begin, 1)
             guess = between(self.geometry, self.points(ends[0]), self.points(ends[1]), share)
             means.add(chosen, guess, np.where((has_first & has_last)[chosen], 1, 1e-6) / span**2)
         return means
@@ -111,7 +122,13 @@ class _Filler:
 
 
 def fill_holes(
-    geometry: Geometry, planes: np.ndarray, known: np.ndarray, holes: np.ndarray, *, interpolations: int = 4
+    geometry: Geometry,
+    planes: np.ndarray,
+    known: np.ndarray,
+    holes: np.ndarray,
+    times: np.ndarray | None = None,
+    *,
+    interpolations: int = 4,
 ) -> None:
     """Overwrite the `holes` of `planes` with guesses from the `known` samples.
 
@@ -119,9 +136,11 @@ def fill_holes(
     """
     if not holes.any():
         return
-    filler = _Filler(geometry, planes, known, holes)
+    filler = _Filler(geometry, planes, known, holes, times)
     positions = np.flatnonzero(filler.holes)
-    for method in [filler.continue_geodesics, *[filler.interpolate] * interpolations, filler.copy_nearest]:
+    if times is None:
+        filler.continue_geodesics()
+    for method in [*[filler.interpolate] * interpolations, filler.copy_nearest]:
         if filler.holes.any():
             method()
     planes[:, holes] = filler.planes[:, positions]

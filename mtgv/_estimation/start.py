@@ -14,7 +14,7 @@ import numpy as np
 from .._grids.boxes import bounding_box, pieces
 from .._grids.neighbours import after
 from .._solvers import Problem, thread_map
-from ..manifolds import Geometry, smooth_start, start_at, start_reach
+from ..manifolds import smooth_start, start_at, start_reach
 from ..simd import Scalar, Vector
 
 # By the number of coupled axes: a sample's start depends on no data more samples away, holes aside.
@@ -56,6 +56,9 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
     reach = start_reach(problem.model.ndim, least_weight)
     with thread_map(workers) as run:
         run(start_piece, pieces(problem.inside.shape, reach))
+    if problem.times is not None:
+        has_next, places = problem.inside & after(problem.inside, -1, False), np.arange(problem.inside.size)
+        points[1].flat = _end_of_middle_step(problem, points[0], has_next, places, 1)
     return points
 
 
@@ -77,13 +80,14 @@ def keep_near_data(
         misses = geometry.distance(Vector(y), Vector(after(u, axis - inside.ndim))) > limit
         places = np.flatnonzero(misses & has_next | strayed)
         index: Any = slice(None), *np.unravel_index(places, inside.shape)
-        y[index] = _end_of_middle_step(geometry, u, has_next, places, axis)
+        y[index] = _end_of_middle_step(problem, u, has_next, places, axis)
 
 
 def _end_of_middle_step(
-    geometry: Geometry, u: np.ndarray, has_next: np.ndarray, places: np.ndarray, axis: int
+    problem: Problem, u: np.ndarray, has_next: np.ndarray, places: np.ndarray, axis: int
 ) -> Vector:
     """End points for the samples at these flat indices: each takes the medoid of the five nearest steps."""
+    geometry, intervals = problem.geometry, problem.intervals
     flat, stride = u.reshape(len(u), -1), math.prod(has_next.shape[axis + 1 :])
     here, steps, counted = Vector(flat[:, places]), [], []
     for shift in (0, -1, 1, -2, 2):
@@ -91,6 +95,8 @@ def _end_of_middle_step(
         exists = has_next.take(between if shift > 0 else between[:, : -shift or 1], mode="wrap").all(axis=1)
         tail, head = (Vector(flat[:, places + (shift + k) * stride * exists]) for k in (0, 1))
         steps.append(geometry.transport(tail, here, geometry.log(tail, head)))
+        if intervals is not None:  # over a very short time, noise would pass for a huge speed
+            steps[-1] = steps[-1] / np.maximum(intervals.take(places + shift * exists), 0.1)
         counted.append(exists)
     middle = medoid(steps, counted, lambda a, b: (a - b).norm())
     return geometry.exp(here, Vector(middle))

@@ -139,7 +139,16 @@ class Pipeline:
         assert self.plan.noise is not None
         u, residual, widths = self.outcome.points[0], self.residual, self.plan.noise.widths
         return [
-            *filtered(self._geometry, u, residual, self._assumed, widths, self.lattice, self._map),
+            *filtered(
+                self._geometry,
+                u,
+                residual,
+                self._assumed,
+                widths,
+                self.lattice,
+                self._map,
+                self.problem.intervals,
+            ),
             residual,
         ]
 

@@ -43,7 +43,7 @@ def pose(
     data: np.ndarray = samples.planes.astype(precision, copy=not complete)
     if not complete:
         data[:, ~known] = points[:, :1]
-        fill_holes(geometry, data, known, inside & ~known)
+        fill_holes(geometry, data, known, inside & ~known, samples.times)
     weights = (samples.weights / (1 if fixed else scale)).astype(precision, copy=False) * known
     alpha1, alpha0 = (alpha / scale for alpha in plan.alphas)
     model = Model(options.model, len(options.coupled), options.p, samples.times is not None)

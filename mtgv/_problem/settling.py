@@ -30,7 +30,7 @@ def settle(windows: list[Window], options: Options) -> Plan:
     """Begin with the paper's objective at the automatic r. Then adapt, tune, judge and apply `strength`."""
     if not windows:
         return Plan(options, options.r or least_level(0.0), 0.0, 0.0, 1.0, 0.0)
-    unscaled = replace(options, strength=1.0)
+    windows, unscaled = _on_best_times(windows, options), replace(options, strength=1.0)
     with thread_map(options.workers) as mapper:
         scales = part_scales(windows, lambda part: _level_of([part], unscaled, mapper))
         samples, flatness = _sound([rescaled(window.samples, scales) for window in windows])
@@ -41,7 +41,12 @@ def settle(windows: list[Window], options: Options) -> Plan:
             warn(doubt, UserWarning)
         if any(window.noise is not None and np.isnan(window.noise[window.known]).any() for window in samples):
             unscaled = replace(unscaled, noise_is_given=False)  # what is estimated needs its safety margins
-        plan = replace(_plain_plan(samples, lines, unscaled), flatness=flatness, scales=scales)
+        plan = replace(
+            _plain_plan(samples, lines, unscaled),
+            flatness=flatness,
+            scales=scales,
+            on_times=lines.times is not None,
+        )
         if (options.has_pilot or options.tune) and (measured := _measured(samples, plan, mapper)):
             noise, batch = measured
             if options.has_pilot:
@@ -59,9 +64,17 @@ def estimated_noise(windows: list[Window], options: Options) -> float:
     """The level that the adaptive default uses. Data too small for that get the one of their zigzags."""
     if not windows:
         return 0.0
-    samples = _sound([window.samples for window in windows])[0]
+    samples = _sound([window.samples for window in _on_best_times(windows, options)])[0]
     with thread_map(options.workers) as mapper:
         return _level_of(samples, options, mapper)
+
+
+def _on_best_times(windows: list[Window], options: Options) -> list[Window]:
+    """An adaptive solve drops times that the data do not follow."""
+    samples = [window.samples for window in windows]
+    if samples[0].times is None or not options.adapt or Lines.through(samples).follow_their_times():
+        return windows
+    return [window._replace(samples=replace(window.samples, times=None)) for window in windows]
 
 
 def _level_of(samples: list[Samples], options: Options, mapper: Map) -> float:

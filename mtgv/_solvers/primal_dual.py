@@ -36,7 +36,7 @@ def loaded_grid(
     planes = Planes(problem.geometry, problem.model, *counts)
     optional = (planes.duals, duals), (planes.metric, problem.metric), (planes.factors, problem.term_factors)
     extras = [(where, values) for where, values in optional if values is not None]
-    extras += [] if problem.times is None else [(planes.intervals, problem.intervals[None])]
+    extras += [] if problem.intervals is None else [(planes.intervals, problem.intervals[None])]
     contents = Contents(points, problem.data, problem.weights, step_scales(problem, in_rounds), extras)
     return Grid(kernels(planes, problem.data.dtype), contents, workers, mapper)
 

@@ -59,9 +59,10 @@ class Problem:
         return self.model.term_weights(self.alpha1, self.alpha0, self.spacing)
 
     @cached_property
-    def intervals(self) -> np.ndarray:
+    def intervals(self) -> np.ndarray | None:
         """From each sample's time to the next; 1 at the end of a signal."""
-        assert self.times is not None
+        if self.times is None:
+            return None
         intervals = after(self.times, -1) - self.times
         return np.where(intervals > 0, intervals, 1).astype(self.data.dtype)
 

@@ -11,11 +11,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._grids.neighbours import after
+from ..._grids.neighbours import after, local_sum
 from ...manifolds import Geometry
 from ...simd import Vector
 
 _BLOCK = {1: 64, 2: 32, 3: 16}  # the side, by the number of coupled axes
+import os
+
+_PASSES = int(os.environ.get("PASSES", 4))
 
 
 class Blocks:
@@ -27,10 +30,18 @@ class Blocks:
     inside : whether it is in the grid's domain
     """
 
-    def __init__(self, geometry: Geometry, base: np.ndarray, places: np.ndarray, inside: np.ndarray) -> None:
+    def __init__(
+        self,
+        geometry: Geometry,
+        base: np.ndarray,
+        places: np.ndarray,
+        inside: np.ndarray,
+        intervals: np.ndarray | None,
+    ) -> None:
         self.places, self.inside, self.ndim = places, inside, places.ndim - 1
         self.side, self.dim = _BLOCK[self.ndim], geometry.dim
         self._geometry, self._points = geometry, self.read(base)
+        self._intervals = None if intervals is None else self.read(intervals)
         self._is_flat = not geometry.curvature_bound() and geometry.tangent_size == geometry.dim
 
     @classmethod
@@ -41,6 +52,7 @@ class Blocks:
         inside: np.ndarray,
         origin: Sequence[int],
         margin: int,
+        intervals: np.ndarray | None = None,
         coordinates: int = 1 << 15,
     ) -> Iterator["functools.partial[Blocks]"]:
         """Functions that make all blocks, in groups of about so many `coordinates`, which fit the cache."""
@@ -63,7 +75,7 @@ class Blocks:
                     places * length + index.clip(0, length - 1),
                     exists & (index >= 0) & (index < length),
                 )
-            return cls(geometry, base, places, inside.reshape(-1)[places] & exists)
+            return cls(geometry, base, places, inside.reshape(-1)[places] & exists, intervals)
 
         count = max(coordinates // (math.prod(shape) * min(geometry.tangent_size, 2)), 1)
         return (functools.partial(make, corners[:, k : k + count]) for k in range(0, corners.shape[1], count))
@@ -116,4 +128,11 @@ class Blocks:
     def _base_steps(self) -> np.ndarray:
         here = Vector(self._points)
         steps = (self._geometry.log(here, Vector(after(self._points, axis))) for axis in range(-self.ndim, 0))
-        return np.stack([self.flattened(step) for step in steps], axis=1)
+        flat = np.stack([self.flattened(step) for step in steps], axis=1)
+        return flat if self._intervals is None else flat + self._velocity(flat) * (1 - self._intervals)
+
+    def _velocity(self, steps: np.ndarray) -> np.ndarray:
+        """A signal's local mean velocity, by which each step is lengthened to what it would be on even times."""
+        has_next = self.inside & after(self.inside, -1, False)
+        ways, spans = (local_sum(x * has_next, has_next, _PASSES) for x in (steps, self._intervals))
+        return ways / (spans + ~has_next)

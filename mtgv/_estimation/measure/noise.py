@@ -170,7 +170,9 @@ class NoiseModel:
 
     def _shown_by_bends(self, problem: Problem, unit: np.ndarray, run: Map) -> tuple[np.ndarray, np.ndarray]:
         """The noise that second differences show near each sample: on average, and on its quietest side."""
-        squares, exist = squared_bends(problem.geometry, problem.data, problem.weights > 0, unit, 1, run)
+        squares, exist = squared_bends(
+            problem.geometry, problem.data, problem.weights > 0, unit, 1, run, problem.times
+        )
         squares /= np.mean([bend_variance(width) for width in self.widths])
         passes = 3 if len(squares) == 1 else 1
         sums = local_sum(

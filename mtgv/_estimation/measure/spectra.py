@@ -49,7 +49,14 @@ class Spectra:
             cells = lattice.cell_of(blocks.places.reshape(-1)[patches.middles[chosen]])
             return cells, counts[chosen] / known.shape[1], _powers(spectra, basis, known[chosen], self.dim)
 
-        groups = Blocks.cover(self._geometry, base, lattice.inside, lattice.origin, max(basis.shape) - 1)
+        groups = Blocks.cover(
+            self._geometry,
+            base,
+            lattice.inside,
+            lattice.origin,
+            max(basis.shape) - 1,
+            self._problem.intervals,
+        )
         return tuple(map(np.concatenate, zip(*self._run(measure, groups))))
 
 

@@ -25,7 +25,9 @@ class Detail(NamedTuple):
     def measure(
         cls, problem: Problem, u: np.ndarray, noise: np.ndarray, lattice: Lattice, run: Map
     ) -> "Detail":
-        squares, exist = squared_bends(problem.geometry, u, problem.inside, noise, _LAG[lattice.ndim], run)
+        squares, exist = squared_bends(
+            problem.geometry, u, problem.inside, noise, _LAG[lattice.ndim], run, problem.times
+        )
         exist &= problem.weights > 0  # what the pilot has made up in a hole is no detail
         squares[~exist] = np.nan
         squares = lattice.gather(squares + np.float32(1e-6))

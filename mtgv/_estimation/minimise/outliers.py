@@ -61,6 +61,7 @@ class _Neighbours:
             planes.reshape(len(planes), -1) for planes in (problem.data, *pilot)
         )
         self._known, self._regions, self._narrow = known.reshape(-1), regions, narrow.reshape(-1)
+        self._times = problem.times
         self._strides = [math.prod(known.shape[axis + 1 :]) for axis in range(1, known.ndim)]
 
     @functools.cached_property
@@ -90,6 +91,8 @@ class _Neighbours:
         others = places + exists * sum(step * stride for step, stride in zip(steps, self._strides))
         if self._regions is not None:
             exists &= self._regions.flat[others] == self._regions.flat[places]
+        if self._times is not None:
+            steps = [self._times.take(others) - self._times.take(places)]
         return others, exists & self._known[others], [step * exists for step in steps]
 
     def along_slope(self, places: np.ndarray, steps: list[Any]) -> Vector:

@@ -15,6 +15,7 @@ from ..._grids.neighbours import after, before, largest_near
 from ..._models import noise_length
 from ..._solvers import Map, Outcome, Problem, Run
 from ...simd import Vector
+from ..fill import between
 from ..lattice import Lattice
 from ..measure.noise import NoiseModel
 from ..start import keep_near_data, starting_points
@@ -154,6 +155,9 @@ class Pilot:
     def _jumps(self, box: Box) -> np.ndarray:
         """In lengths of the noise."""
         points = [planes[:, *box] for planes in self.outcome.points]
+        if (intervals := self.problem.intervals) is not None:
+            u, geometry = Vector(points[0]), self.problem.geometry
+            points[1:] = (np.array(between(geometry, u, Vector(y), intervals[box])) for y in points[1:])
         heights = rules.jumps(self.problem, points, self.problem.inside[box])
         return heights / (self.levels[box] * (self._as_white * self.problem.geometry.dim**0.5))
 

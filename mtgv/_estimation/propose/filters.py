@@ -34,6 +34,7 @@ def filtered(
     widths: tuple[float, ...],
     lattice: Lattice,
     run: Map,
+    intervals: np.ndarray | None = None,
 ) -> np.ndarray:
     """(filter, coordinate, *grid): the tangent vectors from `u` to each result, and 0 where no patch fits.
 
@@ -49,7 +50,9 @@ def filtered(
             domain = local_sum(waiting, lattice.inside, side - 1)
         work = functools.partial(_in_blocks, residual, levels, basis, basis.noise_spectrum(widths), stride)
         sums = np.zeros((len(FILTERS), len(residual) + 1, domain.size), residual.dtype)
-        for places, values in run(work, Blocks.cover(geometry, u, domain, lattice.origin, side - 1)):
+        for places, values in run(
+            work, Blocks.cover(geometry, u, domain, lattice.origin, side - 1, intervals)
+        ):
             sums[..., places] += values
         sums = sums.reshape(*sums.shape[:2], *domain.shape)
         covered = waiting & (sums[:, -1] > 0).all(axis=0)
