@@ -16,9 +16,6 @@ from ...manifolds import Geometry
 from ...simd import Vector
 
 _BLOCK = {1: 64, 2: 32, 3: 16}  # the side, by the number of coupled axes
-import os
-
-_PASSES = int(os.environ.get("PASSES", 4))
 
 
 class Blocks:
@@ -131,8 +128,8 @@ class Blocks:
         flat = np.stack([self.flattened(step) for step in steps], axis=1)
         return flat if self._intervals is None else flat + self._velocity(flat) * (1 - self._intervals)
 
-    def _velocity(self, steps: np.ndarray) -> np.ndarray:
+    def _velocity(self, steps: np.ndarray, passes: int = 4) -> np.ndarray:
         """A signal's local mean velocity, by which each step is lengthened to what it would be on even times."""
         has_next = self.inside & after(self.inside, -1, False)
-        ways, spans = (local_sum(x * has_next, has_next, _PASSES) for x in (steps, self._intervals))
+        ways, spans = (local_sum(x * has_next, has_next, passes) for x in (steps, self._intervals))
         return ways / (spans + ~has_next)

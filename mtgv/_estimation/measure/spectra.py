@@ -47,30 +47,35 @@ class Spectra:
             chosen = counts >= (known.shape[1] if complete else max(FEWEST, known.shape[1] // 5))
             spectra = patches.spectra(blocks.steps(offsets) / self._unit)[:, chosen]
             cells = lattice.cell_of(blocks.places.reshape(-1)[patches.middles[chosen]])
-            return cells, counts[chosen] / known.shape[1], _powers(spectra, basis, known[chosen], self.dim)
+            times = (
+                None
+                if self._problem.times is None
+                else patches.values(blocks.read(self._problem.times))[chosen]
+            )
+            return (
+                cells,
+                counts[chosen] / known.shape[1],
+                _powers(spectra, basis, known[chosen], times, self.dim),
+            )
 
-        groups = Blocks.cover(
-            self._geometry,
-            base,
-            lattice.inside,
-            lattice.origin,
-            max(basis.shape) - 1,
-            self._problem.intervals,
-        )
+        groups = Blocks.cover(self._geometry, base, lattice.inside, lattice.origin, max(basis.shape) - 1)
         return tuple(map(np.concatenate, zip(*self._run(measure, groups))))
 
 
-def _powers(spectra: np.ndarray, basis: Basis, known: np.ndarray, dim: int) -> np.ndarray:
-    size, holed = len(basis.frequencies), ~known.all(axis=1)
+def _powers(
+    spectra: np.ndarray, basis: Basis, known: np.ndarray, times: np.ndarray | None, dim: int
+) -> np.ndarray:
+    size, holed = len(basis.frequencies), ~known.all(axis=1) | (times is not None)
     powers, functions = np.empty(spectra.shape[1:], spectra.dtype), basis.functions.astype(spectra.dtype)
     powers[~holed] = _without_spikes(spectra[:, ~holed], functions[None], np.array([size]), dim)
     if holed.any():
-        # Made orthonormal on the known samples alone, the first functions are a basis there. Its
+        # Made orthonormal on the known samples and their times, the first functions are a basis there. Its
         # coefficients are as white as the noise, and are stretched over the usual number.
         order = np.argsort(~known[holed], axis=1, kind="stable")
         present = np.take_along_axis(known[holed], order, 1)[..., None]
         counts, rows = present.sum(axis=(1, 2)) - 1, functions[order] * present
-        own = np.linalg.qr(np.concatenate([present, rows], axis=2))[0][..., 1:] * present
+        smooth = rows if times is None else basis.at_times(np.take_along_axis(times, order, 1)) * present
+        own = np.linalg.qr(np.concatenate([present, smooth], axis=2))[0][..., 1:] * present
         spectra = (spectra[:, holed, None] @ rows.mT @ own)[:, :, 0]
         ranks = np.arange(-basis.slopes, size - basis.slopes) * (counts[:, None] - basis.slopes)
         ranks = basis.slopes + ranks.clip(0) // (size - basis.slopes)
