@@ -1,7 +1,5 @@
 """``DataArray.mtgv``, which ``import mtgv`` registers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -16,7 +14,6 @@ from .manifolds import Manifold
 from .manifolds import manifold as look_up
 
 
-@xr.register_dataarray_accessor("mtgv")
 class Accessor:
     """Denoising and plotting of a DataArray, as ``da.mtgv.denoise()`` and ``da.mtgv.plot()``."""
 

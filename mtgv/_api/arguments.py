@@ -5,22 +5,22 @@ from __future__ import annotations
 import difflib
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from .._labelled import transforms
 from .._labelled.codes import warn_of_codes
-from .._labelled.dataarray import Labelled
-from .._labelled.dimensions import OnStack
-from .._labelled.frames import Columns
 from .._problem.options import OPTION_NAMES, Options
 from .._tiles.dispatch import is_lazy
 from ..manifolds import Manifold
 from ..manifolds import manifold as look_up
+
+if TYPE_CHECKING:
+    from .._labelled.dataarray import Labelled
+    from .._labelled.dimensions import OnStack
 
 Axes = int | Sequence[int] | None
 Names = Hashable | Sequence[Hashable] | None
@@ -64,23 +64,38 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def is_instance(data: Any, library: str, *classes: str) -> bool:
+    """`isinstance` without a slow import: whoever holds such an object has imported its library."""
+    return isinstance(data, tuple(getattr(sys.modules.get(library), name, ()) for name in classes))
+
+
+def is_pandas(data: Any) -> bool:
+    return is_instance(data, "pandas", "Series", "DataFrame")
+
+
 def labelled(
     data: Any, manifold: str | Manifold | None, options: dict[str, Any], on_stack: OnStack
 ) -> Labelled | None:
     """None for data without labels or times."""
-    if isinstance(data, pd.Series | pd.DataFrame):
+    if is_pandas(data):
+        from .._labelled.frames import Columns
+
         return Columns(data, manifold, options).labelled()
-    if isinstance(data, xr.DataArray):
-        return Labelled.of(data, manifold, options, on_stack)
-    if "times" not in options:
+    if not (is_instance(data, "xarray", "DataArray") or "times" in options):
         return None
-    data, space, options = _unlabelled(data, manifold, options)
-    data = data if is_lazy(data) else np.asanyarray(data)
-    if np.ma.isMaskedArray(getattr(data, "_meta", data)):
-        data = data.astype(space.result_dtype(data.dtype))
-        data = data.map_blocks(np.ma.filled, np.nan) if is_lazy(data) else data.filled(np.nan)
-    axes = Options.parse(space.grid_shape(data.shape), axes=options.get("axes")).coupled
-    return Labelled.of(xr.DataArray(data), space, options | {"axes": axes}, on_stack)
+    import xarray as xr
+
+    from .._labelled.dataarray import Labelled
+
+    if not isinstance(data, xr.DataArray):
+        data, manifold, options = _unlabelled(data, manifold, options)
+        data = data if is_lazy(data) else np.asanyarray(data)
+        if np.ma.isMaskedArray(getattr(data, "_meta", data)):
+            data = data.astype(manifold.result_dtype(data.dtype))
+            data = data.map_blocks(np.ma.filled, np.nan) if is_lazy(data) else data.filled(np.nan)
+        options["axes"] = Options.parse(manifold.grid_shape(data.shape), axes=options.get("axes")).coupled
+        data = xr.DataArray(data)
+    return Labelled.of(data, manifold, options, on_stack)
 
 
 def plain(data: Any, manifold: str | Manifold | None, options: dict[str, Any], on_stack: OnStack) -> Plain:
@@ -93,7 +108,7 @@ def plain(data: Any, manifold: str | Manifold | None, options: dict[str, Any], o
 
 
 def _unlabelled(data: Any, manifold: str | Manifold | None, options: dict[str, Any]) -> Plain:
-    if isinstance(data, xr.Dataset):
+    if is_instance(data, "xarray", "Dataset"):
         names = ", ".join(map(str, data.data_vars))
         raise TypeError(f"the data are a Dataset; pass one of its variables ({names})")
     if {"dim", "components"} & set(options):

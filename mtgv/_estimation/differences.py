@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._grids.boxes import Box, pieces
 from .._grids.neighbours import after, before
-from .._solvers import Map
 from ..manifolds import Geometry, shortest, wraps
 from ..simd import Vector
 from .samples import CUT, Samples
@@ -141,9 +139,8 @@ class Lines:
         """
         before, here, after = map(Vector, staggered(self.points, lag))
         first, _, last = staggered(self.run, lag)
-        bend = bend_at(
-            self.geometry, before, here, after, () if self.times is None else staggered(self.times, lag)
-        )
+        times = () if self.times is None else staggered(self.times, lag)
+        bend = bend_at(self.geometry, before, here, after, times)
         return here, bend, least(self.weights, lag) * (first == last)
 
 
@@ -167,35 +164,21 @@ def squared_bends(
     geometry: Geometry,
     planes: np.ndarray,
     counted: np.ndarray,
-    unit: np.ndarray,
-    lag: int,
-    run: Map,
-    times=None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Second differences over `lag` samples, squared per coordinate and in each sample's `unit`.
+    unit: np.ndarray | float,
+    lag: int = 1,
+    times: np.ndarray | None = None,
+) -> np.ndarray:
+    """(axis, *grid): second differences over `lag` samples, squared per coordinate, in each sample's `unit`.
 
-    They are (axis, *grid), and 0 unless the samples that they span are all `counted`, as the second array
-    says.
+    They are NaN unless the samples that they span are all `counted`.
     """
-    shape = counted.ndim - 1, *counted.shape
-    squares, exist = np.zeros(shape, np.float32), np.zeros(shape, bool)
-
-    def fill(piece: tuple[Box, ...]) -> None:
-        part, surroundings, centre = piece
-        points = planes[:, *surroundings]
-        for axis in range(1 - counted.ndim, 0):
-            behind, ahead, spans = points, points, counted[surroundings]
-            for _ in range(lag):
-                behind, ahead = before(behind, axis), after(ahead, axis)
-                spans = spans & before(spans, axis, False) & after(spans, axis, False)
-            spanned = (
-                [] if times is None else [np.roll(times[surroundings], shift, -1) for shift in (lag, 0, -lag)]
-            )
-            bend = (
-                bend_at(geometry, Vector(behind), Vector(points), Vector(ahead), spanned) / unit[surroundings]
-            )
-            squares[axis][part] = (np.minimum(bend.dot(bend) / geometry.dim, 1e12) * spans)[centre]
-            exist[axis][part] = spans[centre]
-
-    run(fill, pieces(counted.shape, lag))
-    return squares, exist
+    squares = np.full((counted.ndim - 1, *counted.shape), np.nan, np.float32)
+    for axis in range(1 - counted.ndim, 0):
+        behind, ahead, spans = planes, planes, counted
+        for _ in range(lag):
+            behind, ahead = before(behind, axis), after(ahead, axis)
+            spans = spans & before(spans, axis, False) & after(spans, axis, False)
+        spanned = () if times is None else [np.roll(times, shift, axis) for shift in (lag, 0, -lag)]
+        bend = bend_at(geometry, Vector(behind), Vector(planes), Vector(ahead), spanned) / unit
+        np.minimum(bend.dot(bend) / geometry.dim, 1e12, out=squares[axis], where=spans)
+    return squares

@@ -80,13 +80,21 @@ class _Filler:
                 if k >= 3 and testing.size:
                     near, middle, far = (self.points(front[testing] + j * move) for j in (k - 2, k - 1, k))
                     forward = geometry.log(middle, near)
-                    bend = forward + geometry.log(middle, far)
+                    backward = geometry.log(middle, far)
+                    bend = forward + backward * self._ratio(front[testing] + (k - 1) * move, move)
                     straight[testing] = bend.norm() <= tolerance * forward.norm()
                     testing = testing[straight[testing]]
             chosen = np.flatnonzero(straight)
             near, middle = (self.points(front[chosen] + k * move) for k in (1, 2))
-            means.add(chosen, between(geometry, near, middle, -1.0), 1.0)
+            means.add(chosen, between(geometry, near, middle, -self._ratio(front[chosen] + move, move)), 1.0)
         return means
+
+    def _ratio(self, positions: np.ndarray, move: int) -> np.ndarray | float:
+        """The time that a `move` to these positions takes, over that of the next."""
+        if self.times is None:
+            return 1.0
+        first, second = np.diff([self.times[positions + k * move] for k in (-1, 0, 1)], axis=0)
+        return first / second
 
     def interpolate(self) -> None:
         """Join the known samples at both ends of each run of holes, weighted by 1 / the run's length**2."""
@@ -138,9 +146,7 @@ def fill_holes(
         return
     filler = _Filler(geometry, planes, known, holes, times)
     positions = np.flatnonzero(filler.holes)
-    if times is None:
-        filler.continue_geodesics()
-    for method in [*[filler.interpolate] * interpolations, filler.copy_nearest]:
+    for method in [filler.continue_geodesics, *[filler.interpolate] * interpolations, filler.copy_nearest]:
         if filler.holes.any():
             method()
     planes[:, holes] = filler.planes[:, positions]

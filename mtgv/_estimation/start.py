@@ -3,19 +3,19 @@
 The objective is not convex, so the start matters. Geodesic data start at their minimiser.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._grids.boxes import bounding_box, pieces
+from .._grids.boxes import Box, bounding_box, pieces
 from .._grids.neighbours import after
 from .._solvers import Problem, thread_map
-from ..manifolds import smooth_start, start_at, start_reach
+from ..manifolds import Geometry, smooth_start, start_at, start_reach
 from ..simd import Scalar, Vector
+from .fill import between
 
 # By the number of coupled axes: a sample's start depends on no data more samples away, holes aside.
 REACH = {ndim: start_reach(ndim) for ndim in (1, 2, 3)}
@@ -49,6 +49,11 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
         else:
             weights = problem.weights[surroundings] * (1 / problem.typical_weight)
             start = smooth_start(geometry, data, weights, inside, problem.roughness)
+        if problem.intervals is not None:
+            has_next, intervals = inside & after(inside, -1, False), problem.intervals[surroundings]
+            start[1].flat = _end_of_middle_step(
+                geometry, start[0], has_next, np.arange(inside.size), 1, intervals
+            )
         for field, values in zip(points, start):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
@@ -56,9 +61,6 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
     reach = start_reach(problem.model.ndim, least_weight)
     with thread_map(workers) as run:
         run(start_piece, pieces(problem.inside.shape, reach))
-    if problem.times is not None:
-        has_next, places = problem.inside & after(problem.inside, -1, False), np.arange(problem.inside.size)
-        points[1].flat = _end_of_middle_step(problem, points[0], has_next, places, 1)
     return points
 
 
@@ -77,37 +79,48 @@ def keep_near_data(
     np.copyto(u, problem.data, where=strayed)
     for axis, y in zip(range(1, inside.ndim), ends):
         has_next = inside & after(inside, axis - inside.ndim, False)
-        misses = geometry.distance(Vector(y), Vector(after(u, axis - inside.ndim))) > limit
+        misses = geometry.distance(Vector(aimed(problem, u, y)), Vector(after(u, axis - inside.ndim))) > limit
         places = np.flatnonzero(misses & has_next | strayed)
         index: Any = slice(None), *np.unravel_index(places, inside.shape)
-        y[index] = _end_of_middle_step(problem, u, has_next, places, axis)
+        y[index] = _end_of_middle_step(geometry, u, has_next, places, axis, problem.intervals)
+
+
+def aimed(problem: Problem, u: np.ndarray, y: np.ndarray, box: Box = ()) -> np.ndarray:
+    """Where the slopes [u, y] in this box lead by the time of the next sample."""
+    if problem.intervals is None:
+        return y
+    return np.array(between(problem.geometry, Vector(u), Vector(y), problem.intervals[box]))
 
 
 def _end_of_middle_step(
-    problem: Problem, u: np.ndarray, has_next: np.ndarray, places: np.ndarray, axis: int
+    geometry: Geometry,
+    u: np.ndarray,
+    has_next: np.ndarray,
+    places: np.ndarray,
+    axis: int,
+    intervals: np.ndarray | None,
 ) -> Vector:
     """End points for the samples at these flat indices: each takes the medoid of the five nearest steps."""
-    geometry, intervals = problem.geometry, problem.intervals
     flat, stride = u.reshape(len(u), -1), math.prod(has_next.shape[axis + 1 :])
-    here, steps, counted = Vector(flat[:, places]), [], []
-    for shift in (0, -1, 1, -2, 2):
-        between = places[:, None] + stride * np.arange(min(shift, 0), max(shift, 0) + 1)
-        exists = has_next.take(between if shift > 0 else between[:, : -shift or 1], mode="wrap").all(axis=1)
-        tail, head = (Vector(flat[:, places + (shift + k) * stride * exists]) for k in (0, 1))
-        steps.append(geometry.transport(tail, here, geometry.log(tail, head)))
-        if intervals is not None:  # over a very short time, noise would pass for a huge speed
-            steps[-1] = steps[-1] / np.maximum(intervals.take(places + shift * exists), 0.1)
-        counted.append(exists)
-    middle = medoid(steps, counted, lambda a, b: (a - b).norm())
-    return geometry.exp(here, Vector(middle))
+    shifts = np.array([0, -1, 1, -2, 2])[:, None]
+    own, back, on, far_back, far_on = has_next.take(places + stride * shifts, mode="wrap")
+    exists = np.array([own, back, own & on, back & far_back, own & on & far_on])
+    here, tail, head = (Vector(flat[:, places + k * stride * exists]) for k in (0, shifts, shifts + 1))
+    steps = np.array(geometry.transport(tail, here, geometry.log(tail, head)))
+    if intervals is not None:  # over a very short time, noise would pass for a huge speed
+        steps /= np.maximum(intervals.take(places + shifts * exists), 0.1)
+    return geometry.exp(Vector(flat[:, places]), Vector(medoid(steps, exists, lambda a, b: (a - b).norm())))
 
 
 def medoid(
-    values: Sequence[Vector], counted: Sequence[np.ndarray], distance: Callable[[Vector, Vector], Scalar]
+    values: np.ndarray, counted: np.ndarray, distance: Callable[[Vector, Vector], Scalar]
 ) -> np.ndarray:
-    """Per sample, the one of the `counted` values that is nearest to the others; of equals, the first."""
-    costs = np.where(counted, 0.0, np.inf)
-    for i, j in itertools.combinations(range(len(values)), 2):
-        costs[[i, j]] += distance(values[i], values[j]) * (counted[i] & counted[j])
+    """From `values` (coordinate, choice, sample), the `counted` choice that is nearest to the others."""
+    first, second = np.triu_indices(len(counted), 1)
+    apart = np.zeros((len(counted), *counted.shape))
+    apart[first, second] = apart[second, first] = distance(
+        Vector(values[:, first]), Vector(values[:, second])
+    )
+    costs = np.where(counted, (apart * counted).sum(axis=1), np.inf)
     costs *= 1 + 1e-3 * np.arange(len(costs))[:, None]  # rounding must not decide between two that tie
-    return np.array(values)[costs.argmin(axis=0), :, np.arange(costs.shape[1])].T
+    return values[:, costs.argmin(axis=0), np.arange(costs.shape[1])]

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._grids.boxes import Box
 from .._grids.neighbours import after, local_sum
 from .._models import Model
 from ..manifolds import Geometry
@@ -57,6 +58,9 @@ class Problem:
     @cached_property
     def term_weights(self) -> list[float]:
         return self.model.term_weights(self.alpha1, self.alpha0, self.spacing)
+
+    def times_in(self, box: Box) -> np.ndarray | None:
+        return None if self.times is None else self.times[box]
 
     @cached_property
     def intervals(self) -> np.ndarray | None:

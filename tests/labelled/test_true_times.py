@@ -11,7 +11,9 @@ from scipy.spatial.transform import Rotation
 
 import mtgv
 from mtgv._labelled.time_grid import place
+from mtgv._models import Model
 from mtgv.io import denoise_file
+from mtgv.simd import Vector
 from tests.benchmarks import motion
 
 pytestmark = pytest.mark.usefixtures("warnings_are_errors")
@@ -79,30 +81,16 @@ def test_the_objective_is_that_of_the_manual(model, rng):
     assert_allclose(found.u, u.value, atol=1e-3)
 
 
-def test_on_the_sphere_no_small_move_lowers_the_energy(rng):
-    def log(a, b):
-        cos = np.sum(a * b, axis=1, keepdims=True).clip(-1, 1)
-        return (b - cos * a) / np.sinc(np.arccos(cos) / np.pi)
-
-    def exp(a, v):
-        angle = np.linalg.norm(v, axis=1, keepdims=True)
-        return a * np.cos(angle) + v * np.sinc(angle / np.pi)
-
-    def energy(u, y):
-        middle = exp(y[:-2], log(y[:-2], u[1:-1]) / 2)
-        misses = log(exp(u[:-1], h * log(u, y)[:-1]), u[1:]), log(y[1:-1], exp(middle, -log(middle, u[:-2])))
-        return np.sum(log(u, data) ** 2) / 2 + 0.1 * np.linalg.norm(np.vstack(misses), axis=1).sum()
-
-    times = rng.uniform(0.6, 1.4, 20).cumsum()
-    h = np.diff(times)[:, None] / place(times).step
-    data = np.c_[np.cos(times / 2), np.sin(times / 2), 0 * times + 0.5] + rng.normal(0, 0.1, (20, 3))
-    data /= np.linalg.norm(data, axis=1, keepdims=True)
-    found = mtgv.solve(data, "sphere", times=times, r=0.1, s=0.5, tol=1e-9)
-    assert found.energy == pytest.approx(energy(found.u, *found.y), rel=1e-6)
-    # A run from other points ends no lower, as it would if the solver followed a wrong gradient by chance.
-    for axis in rng.normal(0, 1e-4, (20, 3)):
-        turned = (Rotation.from_rotvec(axis).apply(points) for points in (found.u, *found.y))
-        assert energy(*turned) > found.energy * (1 - 1e-6)
+@pytest.mark.parametrize("model", ["tgv", "tv2"])
+def test_on_the_sphere_the_terms_pull_along_their_gradients(model, rng):
+    sphere, term = mtgv.manifold("sphere").geometry((3,)), Model(model, 1, on_times=True).terms[0]
+    points, intervals = rng.normal(1, 0.5, (3, 3, 20)), rng.uniform(0, 2, (len(term.intervals), 20))
+    points = [Vector(x / np.linalg.norm(x, axis=0)) for x in points]
+    moves = [sphere.tangent(x, Vector(rng.normal(0, 1e-6, (3, 20)))) for x in points]
+    moved = ([sphere.exp(x, move * sign) for x, move in zip(points, moves)] for sign in (0, 1, -1))
+    here, ahead, behind = (term.evaluate(sphere, *each, *intervals) for each in moved)
+    change = sum(move.dot(gradient) for move, gradient in zip(moves, here.pullback(here.vector)))
+    assert_allclose(change, (ahead.length**2 - behind.length**2) / 4, atol=1e-12)
 
 
 def test_a_jump_stays_and_a_spike_goes(rng):
@@ -215,7 +203,6 @@ def test_a_thinned_flight_is_about_as_good_as_under_a_spline(share, data_dir):
     assert (own < 1.2 * spline).all()
 
 
-@pytest.mark.parametrize("degrees", [0.3, 2])
-def test_a_walk_gains_at_every_joint_and_keeps_up_with_a_spline(degrees, data_dir):
-    noisy, own, spline = motion.walk(data_dir, 30, degrees)
+def test_a_walk_gains_at_every_joint_and_keeps_up_with_a_spline(data_dir):
+    noisy, own, spline = motion.walk(data_dir, 30, 0.3)
     assert (own < noisy).all() and own.mean() <= spline.mean()

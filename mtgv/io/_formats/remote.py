@@ -1,7 +1,5 @@
 """Files at URLs. A GeoTIFF is read in place, by ranges of bytes; other files through a temporary copy."""
 
-from __future__ import annotations
-
 import atexit
 import functools
 import io
@@ -53,7 +51,7 @@ def open_copy(
     if request.outlives and any(field.data.chunks for field in document.fields):
         atexit.register(remove)
     else:
-        document.cleanup.callback(remove)
+        document.callback(remove)
     return document
 
 

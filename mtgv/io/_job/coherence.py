@@ -1,7 +1,5 @@
 """The files of --coherence and --unwrap: what follows from a filtered interferogram, on IN's grid."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import math
@@ -15,11 +13,11 @@ import xarray as xr
 from ... import insar
 from ..._extras import require
 from .._formats import npy, raster_writer
+from .._formats.catalogue import HDF5, NETCDF, NPY, RASTER, Format, named_formats
 from .._formats.contents import is_result
 from .._formats.document import Document, Output, Request
 from .._formats.gdal import blank_raster, centred_transform
 from .._formats.locations import Location
-from .._formats.lookup import HDF5, NETCDF, NPY, RASTER, Format, named_formats
 from .._formats.points import period_of
 from .._formats.raster import RasterDocument
 from .._formats.zarr_writing import variables_in
@@ -81,7 +79,7 @@ class PhaseProducts:
         task, (result,) = self._task, results
         with contextlib.ExitStack() as stack:
             if result.chunks is not None:
-                stored = stack.enter_context(contextlib.closing(self._reopened(results, written, wanted)))
+                stored = stack.enter_context(self._reopened(results, written, wanted))
                 result = result.copy(deep=False, data=stored.fields[0].data.data)
             before, after = self._as_phase(task.before), self._as_phase(result.transpose(*task.before.dims))
             products = [insar.coherence(before, after, task.looks)] if "coherence" in outputs else []

@@ -4,8 +4,6 @@ Nothing that an earlier run left is trusted. Metadata and copied files are writt
 done only if it reads back with the checksum in the record. The same test ends every run.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 import posixpath
@@ -86,7 +84,7 @@ class _Filling:
     def _cluster_that_can_write(self) -> Any:
         """The client, if there is one and all its workers see the staging folder."""
         client = current_client()
-        # A worker that dies just now has no say.
+        # A worker that dies during this call is left out.
         if client and not all(client.run(self._record.file.is_file, on_error="ignore").values()):
             self._notes.append("not all workers see OUT's folder, so this process wrote their results")
             return None

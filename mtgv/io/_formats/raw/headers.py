@@ -1,7 +1,5 @@
 """The layout of a raw file, from its ENVI, ISCE, ROI_PAC or VRT header."""
 
-from __future__ import annotations
-
 import codecs
 import dataclasses
 import re
@@ -20,11 +18,6 @@ DRIVERS = ("ENVI", "ISCE", "ROI_PAC")
 
 _SIDE_SUFFIXES = (".hdr", ".xml", ".vrt", ".rsc", ".par", ".aux.xml", ".msk")
 _DEEPEST_VRT = 8  # a virtual raster may name itself
-
-
-def has_header(path: Path) -> bool:
-    """Whether an ENVI or ISCE header lies beside `path`."""
-    return bool(headers_of(path))
 
 
 def check_encoding(path: Path) -> None:
