@@ -45,13 +45,6 @@ class Basis(NamedTuple):
         """How many coefficients are slopes. They come first."""
         return sum(length > 1 for length in self.shape)
 
-    def at_times(self, times: np.ndarray) -> np.ndarray:
-        """A signal's `functions`, stretched over each row of `times` and interpolated there."""
-        from scipy.interpolate import CubicSpline
-
-        curves = CubicSpline(np.linspace(0, 1, len(self.functions)), self.functions, bc_type="natural")
-        return curves((times - times.min(axis=1, keepdims=True)) / np.ptp(times, axis=1, keepdims=True))
-
     def noise_spectrum(self, widths: tuple[float, ...]) -> np.ndarray:
         """The coefficients' variances in noise of variance 1, blurred by Gaussians of these widths."""
         lines = (line_spectrum(length, width) for length, width in zip(self.shape, widths))

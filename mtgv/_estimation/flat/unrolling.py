@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._grids.neighbours import after, local_sum
+from ..._grids.neighbours import after
 from ...manifolds import Geometry
 from ...simd import Vector
 
@@ -27,18 +27,10 @@ class Blocks:
     inside : whether it is in the grid's domain
     """
 
-    def __init__(
-        self,
-        geometry: Geometry,
-        base: np.ndarray,
-        places: np.ndarray,
-        inside: np.ndarray,
-        intervals: np.ndarray | None,
-    ) -> None:
+    def __init__(self, geometry: Geometry, base: np.ndarray, places: np.ndarray, inside: np.ndarray) -> None:
         self.places, self.inside, self.ndim = places, inside, places.ndim - 1
         self.side, self.dim = _BLOCK[self.ndim], geometry.dim
         self._geometry, self._points = geometry, self.read(base)
-        self._intervals = None if intervals is None else self.read(intervals)
         self._is_flat = not geometry.curvature_bound() and geometry.tangent_size == geometry.dim
 
     @classmethod
@@ -49,7 +41,6 @@ class Blocks:
         inside: np.ndarray,
         origin: Sequence[int],
         margin: int,
-        intervals: np.ndarray | None = None,
         coordinates: int = 1 << 15,
     ) -> Iterator["functools.partial[Blocks]"]:
         """Functions that make all blocks, in groups of about so many `coordinates`, which fit the cache."""
@@ -72,7 +63,7 @@ class Blocks:
                     places * length + index.clip(0, length - 1),
                     exists & (index >= 0) & (index < length),
                 )
-            return cls(geometry, base, places, inside.reshape(-1)[places] & exists, intervals)
+            return cls(geometry, base, places, inside.reshape(-1)[places] & exists)
 
         count = max(coordinates // (math.prod(shape) * min(geometry.tangent_size, 2)), 1)
         return (functools.partial(make, corners[:, k : k + count]) for k in range(0, corners.shape[1], count))
@@ -125,11 +116,4 @@ class Blocks:
     def _base_steps(self) -> np.ndarray:
         here = Vector(self._points)
         steps = (self._geometry.log(here, Vector(after(self._points, axis))) for axis in range(-self.ndim, 0))
-        flat = np.stack([self.flattened(step) for step in steps], axis=1)
-        return flat if self._intervals is None else flat + self._velocity(flat) * (1 - self._intervals)
-
-    def _velocity(self, steps: np.ndarray, passes: int = 4) -> np.ndarray:
-        """A signal's local mean velocity, by which each step is lengthened to what it would be on even times."""
-        has_next = self.inside & after(self.inside, -1, False)
-        ways, spans = (local_sum(x * has_next, has_next, passes) for x in (steps, self._intervals))
-        return ways / (spans + ~has_next)
+        return np.stack([self.flattened(step) for step in steps], axis=1)

@@ -32,7 +32,6 @@ def filtered(
     levels: np.ndarray,
     widths: tuple[float, ...],
     lattice: Lattice,
-    intervals: np.ndarray | None = None,
 ) -> np.ndarray:
     """(filter, coordinate, *grid): the tangent vectors from `u` to each result, and 0 where no patch fits.
 
@@ -48,8 +47,7 @@ def filtered(
             domain = local_sum(waiting, lattice.inside, side - 1)
         work = functools.partial(_in_blocks, residual, levels, basis, basis.noise_spectrum(widths), stride)
         sums = np.zeros((len(FILTERS), len(residual) + 1, domain.size), residual.dtype)
-        groups = Blocks.cover(geometry, u, domain, lattice.origin, side - 1, intervals)
-        for places, values in lattice.run(work, groups):
+        for places, values in lattice.run(work, Blocks.cover(geometry, u, domain, lattice.origin, side - 1)):
             sums[..., places] += values
         sums = sums.reshape(*sums.shape[:2], *domain.shape)
         covered = waiting & (sums[:, -1] > 0).all(axis=0)
