@@ -115,7 +115,7 @@ class Lines:
         return math.sqrt(_mean(bends.dot(bends)[weights > 0]))
 
     def follow_their_times(self, least_gain: float = 0.005) -> bool:
-        """Whether second differences are shorter on the true times than on even slots.
+        """Whether second differences are shorter on the true times than on even slots, or the very same.
 
         They are not if a steady sensor's samples were stamped as they arrived, or the stamps were rounded.
         `least_gain` is that of timing errors which move samples by about a seventh of the noise.
@@ -123,7 +123,8 @@ class Lines:
         slots = replace(self, times=(self.run + np.arange(len(self.run))).astype(float))
         (_, even, counted), (_, true, _) = (lines.without_gaps().bends(1) for lines in (slots, self))
         gains = (even.norm() - true.norm()) / (even.norm() + true.norm() + 1e-300)
-        return _mean(np.asarray(gains)[counted > 0]) > least_gain
+        gains = np.asarray(gains)[counted > 0]
+        return not gains.any() or _mean(gains) > least_gain
 
     def mean_weight(self) -> float:
         return _mean(self.weights) or 1.0

@@ -31,6 +31,7 @@ class TimeGrid:
     step: float  # the time from one slot to the next
     gaps: int
     long_gaps: int  # those of the gaps that became cuts
+    is_thinned: bool  # rows are commonly absent, and not just empty
 
     @property
     def rows(self) -> np.ndarray:
@@ -71,13 +72,17 @@ class TimeGrid:
         return np.interp(np.arange(self.size), self.slots, self.times)
 
     def slot_times(self) -> np.ndarray | None:
-        """As `times_in_steps`. Rows with one time, and those across a cut, count as a step apart."""
+        """Each slot's time in steps, or None if the rows are evenly timed but for a few gaps.
+
+        Rows with one time, and those across a cut, count as a step apart.
+        """
         order, advances = self.order, np.diff(self.slots)
         if order.is_coarse:
             return None
         is_true = ~order.is_tied & ~np.isin(self.slots[1:] - 1, self.cuts)
         intervals = np.where(is_true, order.intervals / (self.step * np.maximum(advances, 1)), 1)
-        return times_in_steps(np.repeat(intervals, advances))
+        times = times_in_steps(np.repeat(intervals, advances))
+        return np.arange(float(self.size)) if times is None and self.is_thinned else times
 
     def describe(self, in_seconds: bool) -> list[str]:
         """Phrases for a summary, such as "every 10 min" and "3 gaps"."""
@@ -130,7 +135,9 @@ def place(
     advances[is_cut] = 2
     slots = np.zeros(count, int)
     np.cumsum(advances, out=slots[1:])
-    return TimeGrid(order, slots, slots[1:][is_cut] - 1, step, int(gaps), int(np.count_nonzero(is_long)))
+    is_thinned = np.count_nonzero(np.diff(np.sort(times[is_timed])) > _LATE * step) > _COMMON * len(times)
+    counts = int(gaps), int(np.count_nonzero(is_long))
+    return TimeGrid(order, slots, slots[1:][is_cut] - 1, step, *counts, bool(is_thinned))
 
 
 def _usual_step(intervals: np.ndarray) -> float:

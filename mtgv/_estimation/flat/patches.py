@@ -45,6 +45,26 @@ class Basis(NamedTuple):
         """How many coefficients are slopes. They come first."""
         return sum(length > 1 for length in self.shape)
 
+    def orthonormal_on(
+        self, known: np.ndarray, times: np.ndarray | None, dtype: np.dtype
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each patch's samples with the `known` ones first, and in that order the `functions` for it alone.
+
+        Made orthonormal on the known samples, the first of them are a basis there, and the rest are 0. With a
+        signal's `times`, the functions are stretched over the patch and read at those.
+        """
+        order = np.argsort(~known, axis=1, kind="stable")
+        present = np.take_along_axis(known, order, 1)[..., None]
+        if times is None:
+            rows = self.functions.astype(dtype)[order]
+        else:
+            from scipy.interpolate import CubicSpline
+
+            curves = CubicSpline(np.linspace(0, 1, known.shape[1]), self.functions, bc_type="natural")
+            rows = curves(np.take_along_axis(times - times[:, :1], order, 1) / np.ptp(times, 1)[:, None])
+        own = np.linalg.qr(np.concatenate([present, rows * present], axis=2))[0][..., 1:] * present
+        return order, own.astype(dtype, copy=False)
+
     def noise_spectrum(self, widths: tuple[float, ...]) -> np.ndarray:
         """The coefficients' variances in noise of variance 1, blurred by Gaussians of these widths."""
         lines = (line_spectrum(length, width) for length, width in zip(self.shape, widths))

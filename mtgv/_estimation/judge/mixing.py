@@ -53,8 +53,7 @@ class Candidates:
     def to_filters(self) -> np.ndarray:
         """(filter, coordinate, *grid)"""
         levels = self.levels * self.strength if self.strength > 1 else self.levels
-        geometry, widths = self.problem.geometry, self.noise.widths
-        return filtered(geometry, self.u, self.residual(), levels, widths, self.lattice)
+        return filtered(self.problem, self.u, self.residual(), levels, self.noise.widths, self.lattice)
 
     def mixed(self, shares: Shares) -> np.ndarray:
         """The mix gives way to the data where a small region's residual is far above its noise."""

@@ -37,7 +37,7 @@ class Spectra:
 
         The powers are (patch, coefficient), without the slopes. `complete` leaves out patches with holes.
         """
-        (base, offsets), lattice = self._base_and_offsets, self.lattice
+        (base, offsets), lattice, times = self._base_and_offsets, self.lattice, self._problem.times
 
         def measure(make: Callable[[], Blocks]) -> tuple[np.ndarray, ...]:
             blocks = make()
@@ -51,23 +51,26 @@ class Spectra:
                 unit = np.hypot.reduce(units, axis=1, keepdims=True) / np.sqrt(counts[chosen, None])
             spectra /= unit
             cells = lattice.cell_of(blocks.places.reshape(-1)[patches.middles[chosen]])
-            return cells, counts[chosen] / known.shape[1], _powers(spectra, basis, known[chosen], self.dim)
+            own_times = None if times is None else patches.values(blocks.read(times))[chosen]
+            powers = _powers(spectra, basis, known[chosen], own_times, self.dim)
+            return cells, counts[chosen] / known.shape[1], powers
 
         groups = Blocks.cover(self._geometry, base, lattice.inside, lattice.origin, max(basis.shape) - 1)
         return tuple(map(np.concatenate, zip(*lattice.run(measure, groups))))
 
 
-def _powers(spectra: np.ndarray, basis: Basis, known: np.ndarray, dim: int) -> np.ndarray:
-    size, holed = len(basis.frequencies), ~known.all(axis=1)
+def _powers(
+    spectra: np.ndarray, basis: Basis, known: np.ndarray, times: np.ndarray | None, dim: int
+) -> np.ndarray:
+    size, holed = len(basis.frequencies), ~known.all(axis=1) | (times is not None)
     powers, functions = np.empty(spectra.shape[1:], spectra.dtype), basis.functions.astype(spectra.dtype)
     powers[~holed] = _without_spikes(spectra[:, ~holed], functions[None], np.array([size]), dim)
     if holed.any():
-        # Made orthonormal on the known samples alone, the first functions are a basis there. Its
-        # coefficients are as white as the noise, and are stretched over the usual number.
-        order = np.argsort(~known[holed], axis=1, kind="stable")
+        # In a patch's own basis the coefficients are as white as the noise. They are stretched over the
+        # usual number.
+        order, own = basis.orthonormal_on(known[holed], times, spectra.dtype)
         present = np.take_along_axis(known[holed], order, 1)[..., None]
         counts, rows = present.sum(axis=(1, 2)) - 1, functions[order] * present
-        own = np.linalg.qr(np.concatenate([present, rows], axis=2))[0][..., 1:] * present
         spectra = (spectra[:, holed, None] @ rows.mT @ own)[:, :, 0]
         ranks = np.arange(-basis.slopes, size - basis.slopes) * (counts[:, None] - basis.slopes)
         ranks = basis.slopes + ranks.clip(0) // (size - basis.slopes)

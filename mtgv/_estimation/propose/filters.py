@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..._grids.neighbours import local_sum
-from ...manifolds import Geometry
+from ..._solvers import Problem
 from ..flat.patches import Basis, Patches, basis_for, power_laws
 from ..flat.unrolling import Blocks
 from ..lattice import Lattice
@@ -26,7 +26,7 @@ PATCHES = {1: ((64, 8), (16, 4), (6, 1)), 2: ((8, 2), (4, 1)), 3: ((4, 2), (3, 1
 
 
 def filtered(
-    geometry: Geometry,
+    problem: Problem,
     u: np.ndarray,
     residual: np.ndarray,
     levels: np.ndarray,
@@ -45,9 +45,14 @@ def filtered(
             break
         if waiting is not domain:
             domain = local_sum(waiting, lattice.inside, side - 1)
-        work = functools.partial(_in_blocks, residual, levels, basis, basis.noise_spectrum(widths), stride)
+        if problem.times is not None:  # each patch needs a basis of its own, which is costly
+            stride = max(side // 2, stride)
+        work = functools.partial(
+            _in_blocks, problem, residual, levels, basis, basis.noise_spectrum(widths), stride
+        )
         sums = np.zeros((len(FILTERS), len(residual) + 1, domain.size), residual.dtype)
-        for places, values in lattice.run(work, Blocks.cover(geometry, u, domain, lattice.origin, side - 1)):
+        groups = Blocks.cover(problem.geometry, u, domain, lattice.origin, side - 1)
+        for places, values in lattice.run(work, groups):
             sums[..., places] += values
         sums = sums.reshape(*sums.shape[:2], *domain.shape)
         covered = waiting & (sums[:, -1] > 0).all(axis=0)
@@ -58,6 +63,7 @@ def filtered(
 
 
 def _in_blocks(
+    problem: Problem,
     residual: np.ndarray,
     levels: np.ndarray,
     basis: Basis,
@@ -72,20 +78,35 @@ def _in_blocks(
     local = blocks.read(levels)
     level = patches.values(local).min(axis=1, keepdims=True) if local.min() < local.max() else local.flat[0]
     deviations = level * np.sqrt(noise[waves], dtype=dtype)
-    data, guide = (
-        patches.spectra(steps)[..., waves] / deviations for steps in (blocks.steps(residual), blocks.steps())
+    spectra, functions = (
+        [patches.spectra(blocks.steps(way)) for way in (residual, None)],
+        basis.functions.astype(dtype),
     )
+    if problem.times is not None:
+        weighted, times = (patches.values(blocks.read(x)) for x in (problem.weights, problem.times))
+        order, own = basis.orthonormal_on(weighted > 0, times, dtype)
+        values, functions = (
+            np.array(spectra) @ functions.T,
+            np.take_along_axis(own, order.argsort()[..., None], 1),
+        )
+        spectra = list(_transformed(values, functions))
+    data, guide = (spectrum[..., waves] / deviations for spectrum in spectra)
     laws = power_laws(basis, 16, 256)[:, waves] / noise[waves]
     taper = functools.reduce(
         np.kron, (np.sin(np.pi * (np.arange(n) + 0.5) / n, dtype=dtype) for n in basis.shape)
     )
-    functions, sums = basis.functions[:, waves].T.astype(dtype) * taper, []
+    functions, sums = functions[..., waves].mT * taper, []
     for kept, gains in (_spectral(data, laws.astype(dtype), blocks.dim), _guided(data, guide, blocks.dim)):
         # Patches that let little noise through count most, as in BM3D (Dabov et al., 2007).
         weights = 1 / (1 + np.square(gains).sum(axis=1, keepdims=True))
-        changes = patches.summed(((kept - data) * (deviations * weights)) @ functions)
+        changes = patches.summed(_transformed((kept - data) * (deviations * weights), functions))
         sums.append([*blocks.tangent(changes), patches.summed((weights * taper)[None])[0]])
     return blocks.on_grid(np.array(sums))
+
+
+def _transformed(patches: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """(..., patch, n) times one matrix, or one for each patch."""
+    return patches @ matrices if matrices.ndim == 2 else (patches[..., None, :] @ matrices)[..., 0, :]
 
 
 def _guided(data: np.ndarray, guide: np.ndarray, dim: int) -> tuple[np.ndarray, np.ndarray]:
