@@ -41,12 +41,7 @@ def settle(windows: list[Window], options: Options) -> Plan:
             warn(doubt, UserWarning)
         if any(window.noise is not None and np.isnan(window.noise[window.known]).any() for window in samples):
             unscaled = replace(unscaled, noise_is_given=False)  # what is estimated needs its safety margins
-        plan = replace(
-            _plain_plan(samples, lines, unscaled),
-            flatness=flatness,
-            scales=scales,
-            on_times=lines.times is not None,
-        )
+        plan = replace(_plain_plan(samples, lines, unscaled), flatness=flatness, scales=scales)
         if (options.has_pilot or options.tune) and (measured := _measured(samples, plan, mapper)):
             noise, batch = measured
             if options.has_pilot:
@@ -117,9 +112,8 @@ def _plain_plan(samples: list[Samples], lines: Lines, options: Options) -> Plan:
         )
     else:
         r = options.r or strength_for(lines, options.model, ndim, options.p)
-    return Plan(
-        options, options.r or max(r, weight * least_level(slope)), slope, lines.roughness(), weight, 0.0
-    )
+    r = options.r or max(r, weight * least_level(slope))
+    return Plan(options, r, slope, lines.roughness(), weight, 0.0, on_times=lines.times is not None)
 
 
 def _measured(samples: list[Samples], plan: Plan, mapper: Map) -> tuple[NoiseModel, Samples] | None:

@@ -31,7 +31,8 @@ class Solution:
         The denoised data, in the input's shape and layout.
     y : tuple of ndarray
         ``y[k]`` holds the end points along the k-th coupled axis, in the shape and layout of `u`; its last
-        index along that axis is unused. Empty for the models that have none: "tv", "tv2" and "tv+tv2".
+        index along that axis is unused. With uneven times they lie one usual step ahead.
+        Empty for the models that have none: "tv", "tv2" and "tv+tv2".
     energy : float
         The objective of the last pass at ``(u, y)``. A refined array above 1.8 million pixels or 0.8 million
         samples of signals is solved in tiles, and then this is an estimate.

@@ -50,7 +50,8 @@ def residual_lengths(problem: Problem, points: list[np.ndarray], workers: int) -
     parameters = np.zeros(term_parameter(len(model.terms), 0), dtype)
     parameters[term_parameter(0, GAIN) :: 3] = model.term_weights(1.0, 1.0, problem.spacing)
     planes = Planes(problem.geometry, model)
-    contents = Contents(points, problem.data, problem.weights, np.array([problem.inside] * 2, dtype), [])
+    extras = [] if problem.intervals is None else [(planes.intervals, problem.intervals[None])]
+    contents = Contents(points, problem.data, problem.weights, np.array([problem.inside] * 2, dtype), extras)
     lengths = np.zeros((len(model.groups), *problem.inside.shape), dtype)
     with thread_map(workers) as mapper:
         grid = Grid(kernels(planes, dtype), contents, workers, mapper)

@@ -16,6 +16,8 @@ from scipy.spatial.transform import Rotation, Slerp
 
 import mtgv
 
+from .motion import spline
+
 POSE = "pose:xyz-xyzw"
 WIDTHS = np.arange(0.3, 4, 0.05)  # frames
 
@@ -70,6 +72,7 @@ def main(folder):
         "Gaussian, tuned with ground truth": np.min(
             [errors(gaussian(slam, w), truth) for w in WIDTHS], axis=0
         ),
+        "smoothing spline, no options": errors(spline(slam.index.to_numpy(), slam), truth),
         "mtgv, pose": errors(mtgv.denoise(slam, POSE), truth),
         "mtgv, positions and attitudes apart": errors(np.hstack(apart), truth),
         'mtgv, pose, `r="tune"`': errors(mtgv.denoise(slam, POSE, r="tune"), truth),

@@ -58,10 +58,11 @@ def test_it_costs_nothing_at_any_strength(model):
     assert mtgv.solve(data, "rotation:xyzw", r=0.1, model=model).energy > 0.1
 
 
-def test_holes_are_filled_at_their_times():
-    data = GEODESICS[LINE](TIMES)
-    holed = np.where(np.arange(200) % 9 // 2 == 2, np.nan, data)
-    assert_allclose(mtgv.denoise(holed, LINE, times=TIMES, inpaint=True), data, atol=1e-6)
+def test_holes_are_filled_at_their_times(rng):
+    times = rng.uniform(0.3, 1.7, 200).cumsum()
+    data = GEODESICS[LINE](times)
+    holed = np.where(np.arange(200) % 9 < 2, np.nan, data)  # at both ends too
+    assert_allclose(mtgv.denoise(holed, LINE, times=times, inpaint=True), data, atol=1e-6)
 
 
 @pytest.mark.parametrize("model", ["tgv", "tv2"])
@@ -197,9 +198,9 @@ def test_keyframes_without_noise_are_all_but_unchanged(tmp_path):
     assert abs(np.loadtxt(tmp_path / "out.txt") - rows).max() < 1e-4
 
 
-@pytest.mark.parametrize("share", [0.5, 0.3])
-def test_a_thinned_flight_is_about_as_good_as_under_a_spline(share, data_dir):
-    _, own, spline = motion.thinned_flight(data_dir, share, 10, 1)
+@pytest.mark.parametrize("case", [(0.5, 10, 1), (0.3, 10, 1)])
+def test_a_thinned_flight_is_about_as_good_as_under_a_spline(case, data_dir):
+    _, own, spline = motion.thinned_flight(data_dir, *case)
     assert (own < 1.2 * spline).all()
 
 

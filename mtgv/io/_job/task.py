@@ -99,14 +99,8 @@ class Task:
         is_placed = field.x is not None  # a table has put its rows on their time grid
         if is_placed and "times" in options:
             raise ValueError("a table's times are one of its columns: give time_column instead of times")
-        self.labelled = Labelled(
-            field.data,
-            manifold,
-            dims,
-            options,
-            timelines={} if is_placed else None,
-            slot_times=field.slot_times,
-        )
+        placed: dict[str, Any] = {"timelines": {}, "slot_times": field.slot_times} if is_placed else {}
+        self.labelled = Labelled(field.data, manifold, dims, options, **placed)
         self.labelled.names = {role: os.path.basename(name) for role, name in self._sources.items()}
         if is_lazy(self.labelled.values):
             self._source, self._tile = _tiling(self.labelled, request.chunks)
@@ -138,12 +132,12 @@ class Task:
 
     def parameters(self) -> dict[str, Any]:
         """All that the user asked and that affects the result, as JSON can hold it."""
-        asked = dict.fromkeys(ARRAYS) | {name: getattr(self.labelled.parsed, name) for name in _ASKED}
+        asked: dict[str, Any] = dict.fromkeys((*ARRAYS, "times"))
+        asked |= {name: getattr(self.labelled.parsed, name) for name in _ASKED}
         asked |= {"manifold": self.manifold, "shape": self.before.shape, "dims": self.before.dims}
-        given = self.labelled.given_times
-        asked |= self._sources | {
-            "times": given and f"an array with the hash {dask.base.tokenize(given.times)}"
-        }
+        asked |= self._sources
+        if given := self.labelled.given_times:
+            asked["times"] = f"an array with the hash {dask.base.tokenize(given.times)}"
         for role in ARRAYS:
             # The fingerprint of the input tells files apart; an array given in Python has to show its values.
             if asked[role] == "an array":

@@ -133,6 +133,8 @@ def test_netcdf_is_not_written_through_to_its_sources(tmp_path, indirect):
         ("a.int", {"width": 32, "dtype": "i4"}, {"width": 32, "dtype": "u4"}, "dtype was i4 and is u4"),
         ("in.zarr", {"speed": "none"}, {"speed": "wind_speed"}, "speed was none and is wind_speed"),
         ("in.npy", {"components": 0}, {"components": 2}, "dims was"),
+        ("in.npy", {"dim": 1}, {"dim": 1, "times": np.arange(40) ** 1.1}, "times was None"),
+        ("in.npy", {"dim": 1, "times": range(40)}, {"dim": 1, "times": np.arange(40) ** 1.1}, "times was an"),
     ],
 )
 def test_a_job_that_reads_its_input_otherwise_is_not_resumed(at_tile, source, then, now, cause):
