@@ -50,10 +50,10 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
             weights = problem.weights[surroundings] * (1 / problem.typical_weight)
             start = smooth_start(geometry, data, weights, inside, problem.roughness)
         if problem.intervals is not None:
-            has_next, intervals = inside & after(inside, -1, False), problem.intervals[surroundings]
-            start[1].flat = _end_of_middle_step(
-                geometry, start[0], has_next, np.arange(inside.size), 1, intervals
-            )
+            has_next, places = inside & after(inside, -1, False), np.arange(inside.size)
+            u, intervals = start[0], problem.intervals[surroundings]
+            ends = _end_of_middle_step(geometry, u, has_next, places, 1, intervals)
+            start[1] = np.reshape(ends, data.shape)
         for field, values in zip(points, start):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
