@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._grids.boxes import bounding_box, pieces
+from .._grids.boxes import Box, bounding_box, pieces
 from .._grids.neighbours import after
 from .._solvers import Problem, thread_map
 from ..manifolds import Geometry, smooth_start, start_at, start_reach
 from ..simd import Scalar, Vector
+from .fill import between
 
 # By the number of coupled axes: a sample's start depends on no data more samples away, holes aside.
 REACH = {ndim: start_reach(ndim) for ndim in (1, 2, 3)}
@@ -48,6 +49,11 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
         else:
             weights = problem.weights[surroundings] * (1 / problem.typical_weight)
             start = smooth_start(geometry, data, weights, inside, problem.roughness)
+        if problem.intervals is not None:
+            has_next, places = inside & after(inside, -1, False), np.arange(inside.size)
+            u, intervals = start[0], problem.intervals[surroundings]
+            ends = _end_of_middle_step(geometry, u, has_next, places, 1, intervals)
+            start[1] = np.reshape(ends, data.shape)
         for field, values in zip(points, start):
             field[(slice(None), *part)] = values[(slice(None), *centre)]
 
@@ -73,14 +79,26 @@ def keep_near_data(
     np.copyto(u, problem.data, where=strayed)
     for axis, y in zip(range(1, inside.ndim), ends):
         has_next = inside & after(inside, axis - inside.ndim, False)
-        misses = geometry.distance(Vector(y), Vector(after(u, axis - inside.ndim))) > limit
+        misses = geometry.distance(Vector(aimed(problem, u, y)), Vector(after(u, axis - inside.ndim))) > limit
         places = np.flatnonzero(misses & has_next | strayed)
         index: Any = slice(None), *np.unravel_index(places, inside.shape)
-        y[index] = _end_of_middle_step(geometry, u, has_next, places, axis)
+        y[index] = _end_of_middle_step(geometry, u, has_next, places, axis, problem.intervals)
+
+
+def aimed(problem: Problem, u: np.ndarray, y: np.ndarray, box: Box = ()) -> np.ndarray:
+    """Where the slopes [u, y] in this box lead by the time of the next sample."""
+    if problem.intervals is None:
+        return y
+    return np.array(between(problem.geometry, Vector(u), Vector(y), problem.intervals[box]))
 
 
 def _end_of_middle_step(
-    geometry: Geometry, u: np.ndarray, has_next: np.ndarray, places: np.ndarray, axis: int
+    geometry: Geometry,
+    u: np.ndarray,
+    has_next: np.ndarray,
+    places: np.ndarray,
+    axis: int,
+    intervals: np.ndarray | None,
 ) -> Vector:
     """End points for the samples at these flat indices: each takes the medoid of the five nearest steps."""
     flat, stride = u.reshape(len(u), -1), math.prod(has_next.shape[axis + 1 :])
@@ -89,6 +107,8 @@ def _end_of_middle_step(
     exists = np.array([own, back, own & on, back & far_back, own & on & far_on])
     here, tail, head = (Vector(flat[:, places + k * stride * exists]) for k in (0, shifts, shifts + 1))
     steps = np.array(geometry.transport(tail, here, geometry.log(tail, head)))
+    if intervals is not None:  # over a very short time, noise would pass for a huge speed
+        steps /= np.maximum(intervals.take(places + shifts * exists), 0.1)
     return geometry.exp(Vector(flat[:, places]), Vector(medoid(steps, exists, lambda a, b: (a - b).norm())))
 
 

@@ -53,7 +53,7 @@ class Candidates:
 
     def _to_filters(self, lattice: Lattice) -> np.ndarray:
         levels = self.levels * self.strength if self.strength > 1 else self.levels
-        return filtered(self.problem.geometry, self.u, self.residual(), levels, self.noise.widths, lattice)
+        return filtered(self.problem, self.u, self.residual(), levels, self.noise.widths, lattice)
 
     @cached_property
     def to_filters(self) -> np.ndarray:
@@ -63,7 +63,7 @@ class Candidates:
     def _stepped(self, box: Box) -> np.ndarray:
         geometry, inside = self.problem.geometry, self.lattice.inside[box]
         levels = self.levels[box] * self.strength
-        bends = squared_bends(geometry, self.u[:, *box], inside, levels)
+        bends = squared_bends(geometry, self.u[:, *box], inside, levels, times=self.problem.times_in(box))
         squares = np.square(self.residual(box) / levels).sum(axis=0) / geometry.dim
         return stepped_share(bends, squares, self.trust(box) > 0.5, inside)
 

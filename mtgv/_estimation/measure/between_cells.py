@@ -44,7 +44,8 @@ def at_samples(
             return smooth
         levels, low, high, floor = (lattice.spread(x, box) for x in (cells, lows, highs, floors))
         unit = np.multiply(high, pattern[box], dtype=high.dtype)
-        squares = squared_bends(problem.geometry, problem.data[:, *box], problem.weights[box] > 0, unit)
+        known, times = problem.weights[box] > 0, problem.times_in(box)
+        squares = squared_bends(problem.geometry, problem.data[:, *box], known, unit, times=times)
         mean, least = _shown_by_bends(squares / variance, problem.inside[box], passes)  # in units of `high`
         gradual = np.clip(mean * high, levels, high)
         middle = np.maximum(0.6 * np.sqrt(low / high), 0.25)

@@ -26,7 +26,7 @@ def power_of_weights(problem: Problem, lattice: Lattice) -> float:
     known = problem.weights > 0
     if not np.ptp(problem.weights[known]):
         return 0.0
-    squares = squared_bends(problem.geometry, problem.data, known, problem.slope or 1.0)
+    squares = squared_bends(problem.geometry, problem.data, known, problem.slope or 1.0, times=problem.times)
     squares, weights = np.fmax.reduce(squares), local_weights(problem.weights, known)
     x, y = (lattice.means(np.log(np.where(squares > 0, z, 1)), squares > 0) for z in (weights, squares))
     x, y = x[x == x], y[x == x] / 2

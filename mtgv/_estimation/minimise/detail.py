@@ -27,7 +27,8 @@ class Detail(NamedTuple):
         lag, inside = _LAG[lattice.ndim], problem.inside
 
         def bends(box: Box) -> np.ndarray:
-            squares = squared_bends(problem.geometry, u[:, *box], inside[box], noise[box], lag) + 1e-6
+            times = problem.times_in(box)
+            squares = squared_bends(problem.geometry, u[:, *box], inside[box], noise[box], lag, times) + 1e-6
             # What the pilot has made up in a hole is no detail.
             squares[:, problem.weights[box] == 0] = np.nan
             return squares

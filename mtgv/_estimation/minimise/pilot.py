@@ -17,7 +17,7 @@ from ..._solvers import Outcome, Problem, Run
 from ...simd import Vector
 from ..lattice import Lattice
 from ..measure.noise import NoiseModel
-from ..start import keep_near_data, starting_points
+from ..start import aimed, keep_near_data, starting_points
 from . import weights as rules
 from .detail import Detail
 from .outliers import Outliers, find_outliers, move_pilot
@@ -135,7 +135,8 @@ class Pilot:
 
     def _jumps(self, box: Box) -> np.ndarray:
         """In lengths of the noise."""
-        points = [planes[:, *box] for planes in self.outcome.points]
+        u, *ends = (planes[:, *box] for planes in self.outcome.points)
+        points = [u, *(aimed(self.problem, u, y, box) for y in ends)]
         heights = rules.jumps(self.problem, points, self.problem.inside[box])
         return heights / (self.levels[box] * (self._as_white * self.problem.geometry.dim**0.5))
 

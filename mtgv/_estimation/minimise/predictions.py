@@ -58,6 +58,8 @@ class Neighbours:
         others = places + exists * np.einsum("a,a...", self._strides, steps)
         if (regions := self.lattice.regions) is not None:
             exists &= regions.take(others) == regions.take(places)
+        if (times := self.problem.times) is not None:
+            steps = (times.take(others) - times.take(places))[None]
         return others, exists & self.known.take(others), steps * exists
 
     def along_slope(self, places: np.ndarray, steps: np.ndarray) -> Vector:
