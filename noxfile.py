@@ -2,23 +2,30 @@
 
 import nox
 
-nox.options.sessions = ["lint", "tests", "docs"]
+nox.options.sessions = ["lint", "tests", "sweeps", "docs"]
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
-    """Run the tests, the manual's examples and the notebooks."""
+    """Run the tests and the manual's examples, without the long sweeps."""
     session.install("-e", ".[test]")
     session.run("pytest", *(session.posargs or ["-n", "2"]))
+
+
+@nox.session
+def sweeps(session: nox.Session) -> None:
+    """Run the tests that `tests` leaves out: long sweeps over many cases, and the notebooks."""
+    session.install("-e", ".[test]")
+    session.run("pytest", "-m", "sweep", *(session.posargs or ["-n", "2"]))
 
 
 @nox.session(venv_backend="uv")
 @nox.parametrize("resolution", [nox.param("lowest-direct", id="oldest"), nox.param("highest", id="newest")])
 def versions(session: nox.Session, resolution: str) -> None:
-    """Run the tests on the oldest versions that pyproject.toml allows, and on the newest."""
+    """Run all tests on the oldest versions that pyproject.toml allows, and on the newest."""
     session.install("--resolution", resolution, "--upgrade", "--extra", "test", "-r", "pyproject.toml")
     session.install("--no-deps", "-e", ".")
-    session.run("pytest", *(session.posargs or ["-n", "2"]))
+    session.run("pytest", "-m", "sweep or not sweep", *(session.posargs or ["-n", "2"]))
 
 
 @nox.session

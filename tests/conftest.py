@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 from pathlib import Path
@@ -20,6 +21,11 @@ settings.register_profile(
 settings.load_profile("mtgv")
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test or child process may look for real credentials
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the many objects that the imports have left for good."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

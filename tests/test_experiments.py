@@ -12,6 +12,7 @@ from mtgv._experiments.flat import vector_tgv
 from .benchmarks.published import load, tensor_tv_by_cycles
 
 
+@pytest.mark.sweep
 def test_a_quick_run_writes_every_table_and_figure(tmp_path, capsys):
     assert main(["--traceback", "experiments", str(tmp_path / "new"), "--quick", "--workers", "1"]) == 0
     report = (tmp_path / "new/results.md").read_text()
@@ -90,6 +91,7 @@ def test_tv_on_the_sphere_image_gives_the_published_gain(data_dir):
     assert mtgv.delta_snr(clean, noisy, u, "sphere") == pytest.approx(5.84, abs=0.1)
 
 
+@pytest.mark.sweep
 def test_the_published_gain_of_tv_on_the_tensor_image_is_that_of_an_unfinished_run(data_dir):
     """With MVIRT's steps the cycles stall short of the minimiser; with longer ones they end where we do."""
     clean, noisy = load(data_dir, "spd25")

@@ -39,6 +39,7 @@ def test_all_errors_on_a_phantom_are_below_those_of_the_peers(directions, snr, b
     assert abs(bias) < 0.015
 
 
+@pytest.mark.sweep
 def test_real_scans_come_nearer_to_their_held_out_images(data_dir):
     """The gain is at most 0.3 dB behind that of the Gaussian filter that is tuned on each split."""
     for title, case in real_cases():

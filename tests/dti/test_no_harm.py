@@ -7,6 +7,7 @@ from mtgv import dti
 from mtgv._solvers import SOLVERS
 from tests.benchmarks.diffusion import clean_case
 from tests.support.scans import Simulated, contrast_kept, fine_fibres, gradients, head, rician, thin_features
+from tests.support.sweeps import in_sweeps
 
 from .test_denoise import SLICE, denoise
 
@@ -40,7 +41,7 @@ def test_with_six_directions_the_noise_is_bounded_by(witness):
     assert np.median(result.noise[case.mask]) < 0.0125 and case.score(result.tensors)["dB"] > -0.3
 
 
-@pytest.mark.parametrize("directions", [6, 7, 8, 9])
+@pytest.mark.parametrize("directions", [6, *in_sweeps(7, 8, 9)])
 def test_a_clean_real_scan_with_few_directions_is_not_harmed(data_dir, directions):
     case = clean_case(directions, seed=directions)
     assert case.score(denoise(case, mask=case.mask, spacing=case.spacing))["dB"] > -0.3

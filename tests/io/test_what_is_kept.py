@@ -8,6 +8,7 @@ import pytest
 from mtgv.io import denoise_file
 from mtgv.io._formats import hdf5, netcdf, raster_writer
 from tests.io.odd_files import INVENTORIES, WRITERS
+from tests.support.sweeps import in_sweeps
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(Zarr V3 spec|Zarr format 3|no geotransform)")
 
@@ -35,7 +36,7 @@ def run(folder, given, wanted, seed):
     return " ".join(report.notes), lost
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MTGV_SEEDS", 6))))
+@pytest.mark.parametrize("seed", [0, 1, *in_sweeps(*range(2, int(os.environ.get("MTGV_SEEDS", 6))))])
 @pytest.mark.parametrize(("given", "wanted"), WAYS)
 def test_all_is_kept_or_named(tmp_path, given, wanted, seed):
     try:

@@ -9,6 +9,7 @@ from mtgv import datasets
 from mtgv._problem.front import solve_in_memory
 from mtgv.noise import tangent_gaussian
 from tests.support.spaces import SPACES, wrap
+from tests.support.sweeps import in_sweeps
 from tests.tiles.helpers import angle_between, in_tiles, rms
 
 
@@ -59,7 +60,7 @@ def test_terrain_is_about_as_good_as_under_a_tuned_gaussian(sigma):
 
 
 @pytest.mark.parametrize("shape", [(500,), (40, 40)], ids=["signal", "image"])
-@pytest.mark.parametrize("manifold", ["circle", "sphere", "axis", "rotation", "spd"])
+@pytest.mark.parametrize("manifold", ["circle", "sphere", *in_sweeps("axis", "rotation", "spd")])
 def test_spikes_go(manifold, shape, rng):
     clean = smooth_field(manifold, shape)
     noisy = tangent_gaussian(clean, manifold, 0.05, seed=0).astype(np.float32)

@@ -6,6 +6,7 @@ import pytest
 
 import mtgv
 from mtgv import insar
+from tests.support.sweeps import in_sweeps
 
 from ..benchmarks.good_interferograms import scene
 from ..benchmarks.speckle import filtered
@@ -64,7 +65,7 @@ def test_a_dark_river_between_bright_banks_has_a_low_coherence():
 
 
 @pytest.mark.parametrize(
-    ("correlation", "looks"), [(0.2, 1), (0.9, 1), (0.5, 4), (0.1, 20), (0.3, 20), (0.9, 20)]
+    ("correlation", "looks"), [(0.2, 1), (0.9, 20), *in_sweeps((0.9, 1), (0.5, 4), (0.1, 20), (0.3, 20))]
 )
 def test_with_the_looks_the_coherence_is_that_of_the_two_images(correlation, looks):
     data = mtgv.noise.speckle(FRINGES, correlation, looks=looks, seed=1)

@@ -1,5 +1,7 @@
 """The default on speckle, on scenes that its constants were not fitted on."""
 
+import functools
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from scipy import ndimage
 
 import mtgv
 from mtgv import insar
+from tests.support.sweeps import in_sweeps
 
 from ..benchmarks import speckle_peers as peers
 from ..benchmarks.speckle_peers import phase_error, rmse
@@ -24,6 +27,11 @@ def filtered(data, **options):
     return np.angle(result) if np.iscomplexobj(result) else result
 
 
+@functools.cache
+def by_default():
+    return filtered(IFG)
+
+
 def residue_count(phase):
     return np.count_nonzero(insar.residues(phase))
 
@@ -32,8 +40,7 @@ def residue_count(phase):
     ("case", "wff_width"),
     [
         (Case("fault", 1, 1.0, 31), 4.5),
-        (Case("mines", 4, 1.0, 32), 4.5),
-        (Case("coast", 1, 1.0, 33, True), 4.5),
+        *in_sweeps((Case("mines", 4, 1.0, 32), 4.5), (Case("coast", 1, 1.0, 33, True), 4.5)),
     ],
     ids=str,
 )
@@ -70,7 +77,7 @@ def test_pure_noise_gets_no_fringes_and_a_low_coherence():
     ids=["turned", "conjugated", "tiny", "huge"],
 )  # fmt: skip
 def test_it_commutes_with_isometries_and_ignores_the_unit(there, back):
-    assert abs(phase_error(back(filtered(there(IFG))), filtered(IFG))).max() < 2e-3
+    assert abs(phase_error(back(filtered(there(IFG))), by_default())).max() < 2e-3
 
 
 def test_workers_and_the_unit_of_the_weights_change_nothing():
@@ -86,14 +93,14 @@ def test_a_plane_wave_with_a_speckled_amplitude_is_unchanged():
 
 def test_the_images_of_a_stack_do_not_mix():
     stack = filtered(np.stack([IFG, IFG.conj(), np.zeros_like(IFG)]), axes=(1, 2))
-    assert rmse(stack[0], -stack[1]) < 1e-3 and rmse(stack[0], filtered(IFG)) < 0.01 and not stack[2].any()
+    assert rmse(stack[0], -stack[1]) < 1e-3 and rmse(stack[0], by_default()) < 0.01 and not stack[2].any()
 
 
 def test_holes_stay_or_are_filled_along_the_fringes():
     hole = (np.hypot(ROWS - 35, COLUMNS - 40) < 9) | (ROWS + COLUMNS < 20)
     holed = np.where(hole, np.nan, IFG)
     kept = filtered(holed)
-    assert np.isnan(kept[hole]).all() and rmse(kept, PHASE, ~hole) < 1.2 * rmse(filtered(IFG), PHASE, ~hole)
+    assert np.isnan(kept[hole]).all() and rmse(kept, PHASE, ~hole) < 1.2 * rmse(by_default(), PHASE, ~hole)
     filled = filtered(holed, inpaint=True)
     assert rmse(filled, PHASE, hole & (ROWS > 20)) < 0.25 and not residue_count(filled)
     assert rmse(filtered(IFG, weights=~hole), PHASE, hole & (ROWS > 20)) < 0.25
@@ -150,6 +157,7 @@ def test_tiles_show_no_seams():
     assert rmse(tiled, whole) < 0.02 * noise and rmse(tiled, whole, seams) < 0.02 * noise
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("name", "most"), [("single_look", 30), ("ifg_test2_crop", 30), ("vesuvius", 600)])
 def test_real_interferograms_keep_few_residues(data_dir, name, most):
     data = np.load(data_dir / "insar" / f"{name}.npy")

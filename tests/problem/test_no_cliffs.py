@@ -28,11 +28,13 @@ def assert_smooth(errors):
     assert np.abs(np.diff(np.log(errors))).max() < np.log(1.25), np.round(errors, 3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("clean", [FRINGES, TERRAIN], ids=["fringes", "terrain"])
 def test_along_the_noise(clean):
     assert_smooth([error(clean, wrap(clean + sigma * WHITE)) for sigma in np.geomspace(0.2, 1.0, 18)])
 
 
+@pytest.mark.sweep
 def test_along_the_noise_of_a_signal():
     clean = np.sin(np.linspace(0, 8, 96**2 // 4) ** 2)
     assert_smooth(
@@ -43,12 +45,14 @@ def test_along_the_noise_of_a_signal():
     )
 
 
+@pytest.mark.sweep
 def test_along_the_looks():
     looks = np.cumsum([speckle(TERRAIN, 0.7, seed=seed) for seed in range(20)], axis=0)
     counts = 2, 3, 4, 5, 6, 8, 10, 13, 16, 20
     assert_smooth([error(TERRAIN, looks[count - 1]) for count in counts])
 
 
+@pytest.mark.sweep
 def test_along_the_amplitudes_texture():
     phase = FRINGES + 0.2 * WHITE
     assert_smooth(
@@ -59,6 +63,7 @@ def test_along_the_amplitudes_texture():
     )
 
 
+@pytest.mark.sweep
 def test_along_the_share_that_is_missing():
     ifg = speckle(FRINGES, 0.7, seed=0)
     assert_smooth(
@@ -69,6 +74,7 @@ def test_along_the_share_that_is_missing():
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("kind", ["speckle", "white"])
 def test_along_the_strength_from_the_input_on(kind):
     data = (

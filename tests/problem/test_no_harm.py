@@ -11,6 +11,7 @@ from mtgv._problem.front import solve_in_memory
 from mtgv.noise import tangent_gaussian
 from tests.benchmarks import real_content
 from tests.support.spaces import SPACES, wrap
+from tests.support.sweeps import in_sweeps
 from tests.tiles.helpers import in_tiles, rms
 
 pytestmark = pytest.mark.usefixtures("warnings_are_errors")
@@ -32,7 +33,9 @@ def relief(rng, size=96):
     return real_content.unit(np.stack([*slopes, np.ones((size, size))], axis=-1))
 
 
-@pytest.mark.parametrize("record", ["photograph", "printed text", "arm", "drone's heading", "MRI volume"])
+@pytest.mark.parametrize(
+    "record", ["photograph", "printed text", *in_sweeps("arm", "drone's heading", "MRI volume")]
+)
 def test_real_content_gains_and_keeps_up_with_the_peers(record, data_dir):
     for name, manifold, clean, noisy, level in real_content.cases(seed=1, chosen=record):
         gain, given = (

@@ -41,6 +41,7 @@ def test_the_default_solver_ends_within_a_thousandth_of_the_lowest_energy(name, 
     assert one.u.dtype == dtype
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_the_cppa_ends_within_five_percent(name, data_dir):
     manifold, r, lowest = BENCHMARKS[name]

@@ -122,6 +122,7 @@ def test_sharing_that_fits_no_model_keeps_the_automatic_r_and_is_reported(rng):
     assert "--noise" in solve_in_memory(doubled, "circle", {"refine": False})[1].findings()[0]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("shape", [(500,), (24, 24), (48, 48)])
 @pytest.mark.parametrize("sigma", [0.1, 0.7])
 def test_white_noise_does_not_pass_for_correlated(shape, sigma):

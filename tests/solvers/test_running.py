@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import mtgv
+from tests.support.sweeps import in_sweeps
 
 
 def noisy_phase(grid, rng):
@@ -104,7 +105,9 @@ except KeyboardInterrupt:
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
-    ("grid", "solver"), [((500, 500), "primal-dual"), ((50,), "primal-dual"), ((50,), "cppa")], ids=str
+    ("grid", "solver"),
+    [((500, 500), "primal-dual"), *in_sweeps(((50,), "primal-dual"), ((50,), "cppa"))],
+    ids=str,
 )
 def test_ctrl_c_ends_an_endless_solve(grid, solver):
     def default_sigint():  # a shell's background job inherits it ignored

@@ -17,6 +17,7 @@ from mtgv._models import MODELS
 from mtgv._solvers import SOLVERS
 from tests.support.reference import Objective
 from tests.support.spaces import SPACES, Flat
+from tests.support.sweeps import in_sweeps
 
 pytestmark = pytest.mark.usefixtures("own_registry")
 
@@ -24,10 +25,11 @@ PAGE = Path(__file__).parents[2] / "docs/adding-a-manifold.md"
 BLOCKS = re.findall(
     r"```python\n(.*?)```", PAGE.read_text("utf-8").partition("## A new geometry")[2], re.DOTALL
 )
+BASIC = ["circle", "sphere", "spd2", "rotation"]  # a space of each kind of geometry
 SOLVING = ["energy", "descent", "stationarity", "weights", "unchanged", "isometry"]
 
 
-@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("name", [*BASIC, *in_sweeps(*(name for name in SPACES if name not in BASIC))])
 def test_geometries_axioms_and_gradients(name):
     space = SPACES[name]
     report = testing.validate(space.name, point_shape=space.shape, solver_ndims=(), depth=3)
@@ -37,14 +39,15 @@ def test_geometries_axioms_and_gradients(name):
     assert {(axiom, model, n) for axiom in axioms for model in ("tgv", "tgv-pt") for n in (1, 2, 3)} <= passed
 
 
-@pytest.mark.parametrize("name", ["circle", "sphere", "axis", "rotation", "spd", "euclidean"])
+@pytest.mark.parametrize("name", ["circle", "sphere", "euclidean", *in_sweeps("axis", "rotation", "spd")])
 def test_the_solver(name):
     report = testing.validate(name, models="tgv", checks=SOLVING, solver_ndims=(1, 2, 3), depth=2)
     assert [verdict.status for verdict in report.verdicts] == ["passed"] * 18, report
 
 
 @pytest.mark.parametrize(
-    "name", ["pose", "pose:xyz-xyzw", "circle:degrees,sphere@2.0,0.5", "rotation:intrinsic-zyx-degrees"]
+    "name",
+    ["circle:degrees,sphere@2.0,0.5", *in_sweeps("pose", "pose:xyz-xyzw", "rotation:intrinsic-zyx-degrees")],
 )
 def test_products_poses_and_euler_angles(name):
     report = testing.validate(name, models="tgv", solver_ndims=1, depth=2)
@@ -111,6 +114,11 @@ def test_the_manuals_hyperbolic_plane_runs(capsys):
     namespace = {}
     exec("\n".join(BLOCKS), namespace)
     assert float(capsys.readouterr().out.split()[0]) > 6
+
+
+@pytest.mark.sweep
+@pytest.mark.usefixtures("plane")
+def test_the_manuals_hyperbolic_plane_is_valid():
     assert testing.validate("hyperbolic", solver_ndims=(), depth=3).passed
 
 
@@ -214,7 +222,7 @@ def test_a_solver_with_an_alpha_that_is_a_tenth_off_fails(name, alpha, factor, m
         testing.check("weights", name, ndim=2 if name in ("circle", "sphere") else 1, depth=1)
 
 
-@pytest.mark.parametrize(("name", "ndim"), [("axis", 2), ("spd", 1), ("euclidean", 3)])
+@pytest.mark.parametrize(("name", "ndim"), [("axis", 2), *in_sweeps(("spd", 1), ("euclidean", 3))])
 def test_the_default(name, ndim):
     checks = [check for check in testing.CHECKS if check.startswith("default")]
     report = testing.validate(name, models="tgv", checks=checks, solver_ndims=ndim, depth=1)

@@ -115,5 +115,6 @@ def test_default_settings_on_fringes():
     assert_agrees_without_a_seam(fringes((256, 256), noise=0.5), 128)
 
 
+@pytest.mark.sweep
 def test_default_settings_on_vesuvius(data_dir):
     assert_agrees_without_a_seam(np.load(data_dir / "insar/vesuvius.npy").astype(np.float32), 128)

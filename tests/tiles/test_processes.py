@@ -80,6 +80,7 @@ def test_the_cache_serves_other_processes_until_a_geometry_is_edited(installatio
     assert angle_between(2 * np.load(installation / "circle.npy"), 0).max() < 1e-3  # that jump is none now
 
 
+@pytest.mark.sweep
 def test_installations_share_the_chosen_folder_and_mend_damaged_files(installation, tmp_path_factory):
     folder, other = tmp_path_factory.mktemp("cache"), tmp_path_factory.mktemp("other")
     shutil.copytree(installation, other, dirs_exist_ok=True, copy_function=shutil.copy)
@@ -95,6 +96,7 @@ def test_installations_share_the_chosen_folder_and_mend_damaged_files(installati
     assert {path for path, time in cached(folder).items() if time != damaged.get(path)} == {empty, cut}
 
 
+@pytest.mark.sweep
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 def test_a_full_disk(installation):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
@@ -114,6 +116,7 @@ except RuntimeError as error:
     assert "unset NUMBA_DISABLE_JIT" in run(tmp_path, script, NUMBA_DISABLE_JIT="1")
 
 
+@pytest.mark.sweep
 def test_a_read_only_installation_and_home(installation):
     # Permissions do not stop root, but nobody can make a folder where a file stands.
     for module in list(installation.rglob("__init__.py")):

@@ -1,5 +1,6 @@
 """zarr stores as IN and OUT, and streaming into the other formats."""
 
+import functools
 import json
 
 import numcodecs
@@ -39,6 +40,11 @@ def paths(tmp_path):
     return tmp_path / "in.zarr", tmp_path / "out.zarr"
 
 
+@functools.cache
+def denoised(side):
+    return in_tiles(PHASE, "circle", (side, side)).compute() if side else mtgv.denoise(PHASE, "circle")
+
+
 @pytest.mark.parametrize(("given", "wanted"), [(2, None), (3, None), (2, 3), (3, 2)])
 @pytest.mark.parametrize("side", [None, 25])
 def test_a_store_keeps_all_else(scene, paths, given, wanted, side):
@@ -49,7 +55,7 @@ def test_a_store_keeps_all_else(scene, paths, given, wanted, side):
     written = xr.open_zarr(target, consolidated=True)
     xr.testing.assert_identical(written.drop_vars("phase"), scene.drop_vars("phase"))
     xr.testing.assert_identical(xr.open_zarr(target, group="meta/orbit"), scene[["crs"]])
-    expected = in_tiles(PHASE, "circle", (side, side)) if side else mtgv.denoise(PHASE, "circle")
+    expected = denoised(side)
     np.testing.assert_array_equal(written.phase, expected)
     attrs = scene.phase.mtgv.denoise().attrs
     if side:  # the attributes are written before the tiles have counted

@@ -62,7 +62,8 @@ def test_a_head_is_drawn_the_same_however_its_voxels_are_stored(orientation, dra
 
 @pytest.mark.parametrize("orientation", ORIENTATIONS)
 @pytest.mark.parametrize("manifold", ["spd:fsl", "spd:mrtrix", "axis"])
-def test_a_fibre_from_left_to_right_is_red(manifold, orientation, drawn, tmp_path):
+def test_a_fibre_from_left_to_right_is_red(manifold, orientation, drawn, tmp_path, monkeypatch):
+    monkeypatch.setattr(Figure, "draw", lambda *_: None)  # the images are read from the axes
     fibre = np.eye(3)[0 if manifold == "spd:mrtrix" else orientation[0][0]]  # FSL's lie along the voxel axes
     point = fibre if manifold == "axis" else mtgv.manifold(manifold).components(np.diag(1 + 8 * fibre))
     nibabel.save(stored(np.tile(point, (3, 3, 3, 1)), orientation), tmp_path / "in.nii")

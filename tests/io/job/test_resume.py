@@ -1,11 +1,13 @@
 """Jobs that are killed or run out of disk, and go on."""
 
+import collections
 import dataclasses
 import errno
 import itertools
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -39,14 +41,24 @@ zarr.Array.__setitem__ = write_then_die
 mtgv.io.denoise_file(sys.argv[1], sys.argv[2], overwrite=True, **json.loads(sys.argv[3]))
 """
 
+Originals = collections.namedtuple("Originals", ["source", "staged", "whole"])
 
-@pytest.fixture
-def source(tmp_path):
+
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    """IN, the staging folder of an interrupted job, and the report of a whole one. Tests take copies."""
+    source = tmp_path_factory.mktemp("originals") / "in.zarr"
     phase = fringes((80, 80))
     phase[::9, ::9] = np.nan
     dataset = xr.Dataset({"phase": (("y", "x"), phase, {"units": "rad"})})
-    dataset.chunk(10).to_zarr(tmp_path / "in.zarr", consolidated=False)
-    return tmp_path / "in.zarr"
+    dataset.chunk(10).to_zarr(source, consolidated=False)
+    whole = denoise_file(source, source.with_name("reference.zarr"), **OPTIONS)
+    return Originals(source, staging_folder(interrupt(source, pytest.MonkeyPatch())), whole)
+
+
+@pytest.fixture
+def source(originals, tmp_path):
+    return shutil.copytree(originals.source, tmp_path / "in.zarr")  # with its times, so it is the same input
 
 
 @pytest.fixture
@@ -74,16 +86,17 @@ def interrupt(source, monkeypatch, after=5, options=OPTIONS):
 
 
 @pytest.fixture
-def interrupted(source, monkeypatch):
-    return interrupt(source, monkeypatch)
+def interrupted(originals, source):
+    shutil.copytree(originals.staged, staging_folder(target := source.with_name("out.zarr")))
+    return target
 
 
 def contents(store):
     return {file.relative_to(store): file.read_bytes() for file in store.rglob("*") if file.is_file()}
 
 
-def assert_resumes(source, target, solves, missing):
-    reference = denoise_file(source, source.with_name("reference.zarr"), **OPTIONS)
+def assert_resumes(source, target, solves, missing, reference=None):
+    reference = reference or denoise_file(source, source.with_name("reference.zarr"), **OPTIONS)
     solves.clear()
     report = denoise_file(source, target, resume=True, overwrite=True, **OPTIONS)
     assert len(solves) == missing
@@ -93,30 +106,30 @@ def assert_resumes(source, target, solves, missing):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_killed_job_spares_the_old_out_and_resumes(source, solves):
+def test_a_killed_job_spares_the_old_out_and_resumes(originals, source, solves):
     target = source.with_name("out.zarr")
     denoise_file(source, target, r=2, tol=0, max_iter=1)
     old = contents(target)
     command = [sys.executable, "-c", KILLED_AT_THE_SIXTH_BLOCK, source, target, json.dumps(OPTIONS)]
     assert subprocess.run(command, timeout=300).returncode == -signal.SIGKILL
     assert contents(target) == old
-    assert_resumes(source, target, solves, missing=11)
+    assert_resumes(source, target, solves, missing=11, reference=originals.whole)
 
 
-def test_a_full_disk_resumes_even_with_its_record_cut_short(source, interrupted, solves):
+def test_a_full_disk_resumes_even_with_its_record_cut_short(originals, source, interrupted, solves):
     record = staging_folder(interrupted) / "resume.jsonl"
     record.write_bytes(record.read_bytes()[:-9])
-    assert_resumes(source, interrupted, solves, missing=12)
+    assert_resumes(source, interrupted, solves, missing=12, reference=originals.whole)
 
 
 @pytest.mark.parametrize("lose", [lambda chunk: chunk.unlink(), lambda chunk: chunk.write_bytes(b"")])
-def test_a_chunk_that_never_reached_the_disk_is_done_again(source, interrupted, solves, lose):
+def test_a_chunk_that_never_reached_the_disk_is_done_again(originals, source, interrupted, solves, lose):
     lose(next((staging_folder(interrupted) / "out.zarr/phase/c").glob("*/*")))
-    assert_resumes(source, interrupted, solves, missing=12)
+    assert_resumes(source, interrupted, solves, missing=12, reference=originals.whole)
 
 
-def test_resume_with_nothing_to_resume_does_it_all(source, solves):
-    assert_resumes(source, source.with_name("out.zarr"), solves, missing=16)
+def test_resume_with_nothing_to_resume_does_it_all(originals, source, solves):
+    assert_resumes(source, source.with_name("out.zarr"), solves, missing=16, reference=originals.whole)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +187,7 @@ def test_an_input_that_changes_during_the_run_is_not_published(source, monkeypat
     assert list(source.parent.iterdir()) == [source]
 
 
-def test_a_chunk_that_is_lost_during_the_run_is_done_again(source, solves, monkeypatch):
+def test_a_chunk_that_is_lost_during_the_run_is_done_again(originals, source, solves, monkeypatch):
     target, write, count = source.with_name("out.zarr"), zarr.Array.__setitem__, itertools.count(1)
 
     def write_and_purge(*arguments):
@@ -185,9 +198,7 @@ def test_a_chunk_that_is_lost_during_the_run_is_done_again(source, solves, monke
     monkeypatch.setattr(zarr.Array, "__setitem__", write_and_purge)
     denoise_file(source, target, **OPTIONS)
     assert len(solves) == 17
-    assert contents(target) == contents(
-        denoise_file(source, source.with_name("whole.zarr"), **OPTIONS).target
-    )
+    assert contents(target) == contents(originals.whole.target)
 
 
 @pytest.mark.parametrize("lose", [lambda chunk: chunk.unlink(), lambda chunk: chunk.write_bytes(b"")])

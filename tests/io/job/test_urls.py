@@ -63,6 +63,7 @@ def test_weights_and_masks_by_storage_options_and_no_credential_is_kept(s3, tmp_
     assert b'"choices"' in said and KEY.encode() not in said and SECRET.encode() not in said
 
 
+@pytest.mark.sweep
 def test_dropped_connections_and_errors_change_nothing(s3, tmp_path, monkeypatch):
     monkeypatch.setattr(locations, "_PAUSES", (0,) * 9)
     source, rng, faults = make_input(tmp_path, "shards"), np.random.default_rng(0), []
@@ -123,6 +124,7 @@ def assert_what_opens_is_whole(files, *wholes):
             assert below[0] in below[1:], name
 
 
+@pytest.mark.sweep
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("kind", ["shards", "version 2"] if TRIALS else ["shards"])
 def test_a_job_that_is_killed_at_any_request_resumes(s3, tmp_path, kind):
