@@ -4,9 +4,11 @@ import os
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from mtgv.io import denoise_file
-from mtgv.io._formats import hdf5, netcdf, raster_writer
+from mtgv.io._formats import blocks, hdf5, netcdf, raster_writer
+from mtgv.io._formats.contents import loss_notes
 from tests.io.odd_files import INVENTORIES, WRITERS
 from tests.support.sweeps import in_sweeps
 
@@ -65,3 +67,12 @@ def test_a_faulty_writer_is_found_out(tmp_path, monkeypatch, given, wanted, modu
     WRITERS[given](source, np.random.default_rng(5))  # in HDF5, integers with a reference to them
     var = 1 if given == "tif" else "phase"
     assert said in str(denoise_file(source, tmp_path / f"out.{wanted}", "euclidean", var=var, **QUICK))
+
+
+@pytest.mark.parametrize("place", [0, 500, 999], ids=["first", "middle", "last"])
+def test_a_large_variable_is_compared_at_both_ends_and_in_the_middle(place, monkeypatch):
+    monkeypatch.setattr(blocks, "_BLOCK", 16)
+    old = xr.Variable("x", np.arange(1000))
+    new = old.where(old != place, -1)
+    assert loss_notes({"height": old}, {"height": old.copy()}) == []
+    assert loss_notes({"height": old}, {"height": new}) == ["OUT could not keep height"]

@@ -113,6 +113,13 @@ def test_encoded_normals_come_back_unrounded_on_their_scale(dtype):
     np.testing.assert_allclose(mtgv.distance(pixels, result, ENCODED), moved, atol=1e-9)
 
 
+@pytest.mark.parametrize("white", [1, 255])
+def test_a_pixel_that_overshoots_white_does_not_change_the_depth(white):
+    """Resampling and sharpening leave such pixels in floating-point maps."""
+    pixels = (np.array([[0, 0, 1.02], [0.6, 0, 0.8]]) + 1) / 2 * white
+    assert mtgv.distance(pixels, pixels[::-1], ENCODED)[0] == pytest.approx(np.arccos(0.8))
+
+
 def test_a_black_region_is_filled_at_the_depth_of_its_type():
     filled = mtgv.manifold(ENCODED).encode(np.array([[0.0], [0], [1]]), like=np.zeros((1, 3), "u2"))
     assert filled.tolist() == [[32767.5, 32767.5, 65535]]

@@ -229,11 +229,16 @@ def test_the_default(name, ndim):
     assert [verdict.status for verdict in report.verdicts] == ["passed"] * 4, report
 
 
+def a_quarter_denoised(angles):
+    return np.angle(3 * np.exp(1j * angles) + np.exp(1j * mtgv.denoise(angles, "circle")))
+
+
 @pytest.mark.parametrize(
     ("spoil", "caught_by"),
     [
         (lambda data, workers: mtgv.denoise(data, "circle", model="tv", r=0.01), "default-unchanged"),
         (lambda data, workers: mtgv.denoise(data, "circle", strength=0.01), "default-gain"),
+        (lambda data, workers: a_quarter_denoised(data), "default-gain"),
         (lambda data, workers: mtgv.denoise(data, "circle") + 0.002, "default-isometry"),
         (lambda data, workers: data + 1e-14 * workers, "default-workers"),
     ],

@@ -97,3 +97,13 @@ def test_the_maps_summary_and_sidecar_of_a_scan_give_its_noise(tmp_path):
     assert "that of its signals" in refusal(source, tmp_path / "no.nii", "--noise=30", "--no-adapt")
     denoise(source, tmp_path / "plain.nii", "--maps", tmp_path / "p")
     assert (tmp_path / "p_RD.nii.gz").exists() and not (tmp_path / "p_noise.nii.gz").exists()
+
+
+def test_the_nearest_sidecar_overrides_what_is_inherited(tmp_path):
+    (folder := tmp_path / "sub-01/anat").mkdir(parents=True)
+    (tmp_path / "dataset_description.json").write_text("{}")
+    (tmp_path / "T2starw.json").write_text(json.dumps({"Units": "arbitrary", "EchoTime": 0.02}))
+    source = save(folder / "sub-01_part-phase_T2starw", phase((12, 10, 4)), {"Units": "rad"})
+    denoise(source, tmp_path / "out.nii", "--manifold=circle")
+    written = json.loads((tmp_path / "out.json").read_text())
+    assert (written["Units"], written["EchoTime"]) == ("rad", 0.02)

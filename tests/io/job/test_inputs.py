@@ -17,6 +17,8 @@ from mtgv._problem.options import OPTION_NAMES
 from mtgv._tiles import lazy
 from mtgv.io import denoise_file, read
 from mtgv.io._job import task
+from mtgv.io._job.inputs import Inputs
+from mtgv.io._job.record import FORMAT
 from tests.io.formats.test_raster import write as write_raster
 from tests.io.support import FIXED, SHAPE, command, denoise, phase, refusal
 
@@ -246,3 +248,12 @@ def test_nor_does_python_from_a_url_in_a_path(url):
         with pytest.raises(OSError) as error:
             call()
         assert "Secret" not in str(error.value)
+
+
+def test_a_file_that_is_rewritten_at_the_same_size_is_another_input():
+    np.save(path := Path("in.npy"), phase())
+    begun, written = Inputs([path], is_streamed=True).identities, path.stat().st_mtime_ns
+    assert Inputs([path], is_streamed=True).match(begun, FORMAT, None)
+    np.save(path, -phase())
+    os.utime(path, ns=(written, written + 10**9))  # a coarse clock may not have moved
+    assert not Inputs([path], is_streamed=True).match(begun, FORMAT, None)
