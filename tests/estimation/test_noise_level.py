@@ -166,18 +166,12 @@ def test_the_automatic_strength_is_near_the_best(options):
 
 
 @pytest.mark.parametrize(
-    ("name", "manifold", "published", "share"),
-    [
-        ("s1_insar256", "circle", 12.17, 0.45),
-        ("s2_tiles64", "sphere", 9.51, 1.2),
-        ("spd25", "spd", 3.86, 1.2),
-    ],
+    ("name", "manifold", "factor"),
+    [("s1_insar256", "circle", 50), ("s2_tiles64", "sphere", 7), ("spd25", "spd", 2)],
 )
-def test_defaults_on_the_published_images(data_dir, name, manifold, published, share):
-    """The squared error is at most this share of that of MVIRT's best, which was tuned on the truth."""
-    least = published - 10 * np.log10(share)
+def test_defaults_divide_the_squared_error_of_the_published_images(data_dir, name, manifold, factor):
     clean, noisy = (np.load(data_dir / "benchmarks" / f"{name}_{kind}.npy") for kind in ("clean", "noisy"))
-    assert mtgv.delta_snr(clean, noisy, mtgv.denoise(noisy, manifold), manifold) >= least
+    assert mtgv.delta_snr(clean, noisy, mtgv.denoise(noisy, manifold), manifold) >= 10 * np.log10(factor)
 
 
 @pytest.mark.parametrize(

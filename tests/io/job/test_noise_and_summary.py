@@ -14,7 +14,7 @@ from mtgv._cli import main
 from mtgv._labelled.record import mixture
 from mtgv._problem import front
 from mtgv._solvers import Stop, stopping
-from mtgv._tiles import lazy, tile
+from mtgv._tiles import in_memory, lazy, tile
 from mtgv.io import denoise_file
 from tests.tiles.helpers import fringes, in_tiles, rms
 
@@ -42,7 +42,7 @@ def solves(monkeypatch):
         calls.append((samples, plan.options))
         return execute(data, samples, plan, **how)
 
-    for module in (front, tile):
+    for module in (front, in_memory, tile):
         monkeypatch.setattr(module, "execute", spy)
     return calls
 
