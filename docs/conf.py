@@ -22,9 +22,10 @@ html_theme = "furo"
 html_show_copyright = False
 
 # examples/NAME.py gives the page gallery/NAME.rst and the picture gallery/images/sphx_glr_NAME_001.png.
+# The charts come last. They draw the files in scores/, which the scripts of tests/benchmarks write.
 _ORDER = (
-    "speckle rupture mri_phase tensors wind poses normals shapes chromaticity flow inpainting large_store "
-    "strength_and_balance"
+    "speckle rupture small_feature mri_phase tensors wind poses walk normals terrain_normals shapes "
+    "chromaticity flow inpainting large_store four_steps residual strength_and_balance schilds_ladder"
 )
 sphinx_gallery_conf = {
     "examples_dirs": "examples",

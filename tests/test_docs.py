@@ -1,6 +1,9 @@
 import re
+import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
 import mtgv
@@ -26,6 +29,16 @@ def test_every_picture_in_a_page_is_made_by_an_example():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     shown = set(re.findall(r"gallery/images/sphx_glr_(\w+)_001\.png", text))
     assert shown and shown <= {path.stem for path in ROOT.glob("docs/examples/*.py")}
+
+
+def test_the_charts_read_every_file_of_scores(monkeypatch):
+    monkeypatch.chdir(ROOT / "docs/examples")
+    read, read_json = set(), pd.read_json
+    monkeypatch.setattr(pd, "read_json", lambda path: read.add(Path(path).name) or read_json(path))
+    for script in Path().glob("*.py"):
+        if "../scores/" in script.read_text(encoding="utf-8"):
+            plt.close(runpy.run_path(str(script))["figure"])
+    assert read == {path.name for path in ROOT.glob("docs/scores/*")}
 
 
 def test_the_readme_lists_every_page():

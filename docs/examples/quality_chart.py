@@ -1,39 +1,25 @@
 """
-The default against tuned filters
-=================================
+Chart: generated data
+=====================
 
-Each dot is a case of the tables in :doc:`../quality`: the default's lead over the best peer, which was
-tuned with the truth. Dots left of the line are losses.
+Each dot is one case of :doc:`../quality`: the default's lead over the best filter that was tuned on the
+truth. Dots left of the line are losses. The scores are stored by ``python -m tests.benchmarks.quality``.
 """
 
-import re
-from pathlib import Path
-
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 
-PEERS = "Gaussian", "TV", "Goldstein", "median"
+KINDS = {"white": "White noise", "spikes": "Spikes", "shared": "Shared noise", "uneven": "Uneven noise"}
 
-leads = {}
-for section in Path("../quality.md").read_text(encoding="utf-8").split("\n## ")[1:]:
-    header, *rows = [
-        re.split(r"\s*\|\s*", line) for line in section.splitlines() if line.startswith("| ")
-    ] or [[]]
-    title = section.partition("\n")[0]
-    if pairs := re.findall(r"(-?\d+\.\d) / (\d+\.\d)", section):
-        leads[title] = [float(default) - float(peer) for default, peer in pairs]
-    elif set(header) & set(PEERS):
-        cases = [dict(zip(header, row)) for row in rows]
-        leads[title] = [
-            float(case["default"]) - max(float(case[peer]) for peer in PEERS if case.get(peer))
-            for case in cases
-        ]
-
-figure, ax = plt.subplots(figsize=(7.5, 2.8), layout="constrained")
-for height, values in enumerate(leads.values()):
-    jitter = [height + 0.09 * (k % 5 - 2) for k in range(len(values))]
-    ax.scatter(values, jitter, s=18, c=["tab:red" if value < 0 else "tab:blue" for value in values])
+figure, ax = plt.subplots(figsize=(7.5, 3.4), layout="constrained")
+for row, kind in enumerate(KINDS):
+    gains = pd.read_json(f"../scores/quality_{kind}.json").set_index("case")
+    leads = gains.default - gains.filter(["Gaussian", "TV", "Goldstein", "median"]).max(axis=1)
+    jitter = 0.08 * (np.arange(len(leads)) % 5 - 2)
+    ax.scatter(leads, row + jitter, s=18, c=np.where(leads < 0, "tab:red", "tab:blue"))
+    summary = f"ahead in {(leads > 0).sum()} of {len(leads)}; worst: {leads.idxmin()}, {leads.min():+.1f} dB"
+    ax.text(0.15, row - 0.3, summary, size=8, color="0.3")
 ax.axvline(0, color="black", linewidth=0.8)
-ax.set_yticks(range(len(leads)), leads)
-ax.invert_yaxis()
-ax.set_xlabel("lead of the default over the best tuned peer, dB")
-plt.show()
+ax.set_yticks(range(len(KINDS)), KINDS.values())
+ax.set(xlabel="lead of the default over the best tuned filter, dB", ylim=(len(KINDS) - 0.6, -0.6))

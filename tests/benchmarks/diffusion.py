@@ -3,6 +3,7 @@
     python -m tests.benchmarks.diffusion {phantom,clean,thin,phase,real,tensors,speed,constants}
 
 All but `phantom`, `thin` and `phase` read real scans from the folder that MTGV_DATA names.
+`real` and `thin` rewrite their files in docs/scores.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from dipy.denoise.localpca import mppca
 import mtgv
 from mtgv import dti
 from mtgv.dti import _estimate, _noise
+from tests.benchmarks import stored
 from tests.support import scans as generated
 from tests.support.scans import Simulated, Split, gaussian, head
 
@@ -94,14 +96,14 @@ def clean_case(directions, seed):
     return Split(dwi, bvals, bvecs, *grid, *(used, used + 21)[:: (-1) ** seed])
 
 
-def against_peers(title, case):
-    rows = {"tuned Gaussian": max(gaussians(case), key=lambda scores: scores["dB"])}
-    show(title, rows | {"MP-PCA": case.score(by_mppca(case)), "dti.denoise": case.score(own(case))})
-
-
 def real():
+    records = []
     for title, case in real_cases():
-        against_peers(title, case)
+        rows = {"Gaussian": max(gaussians(case), key=lambda scores: scores["dB"])}
+        rows |= {"MP-PCA": case.score(by_mppca(case)), "mtgv": case.score(own(case))}
+        show(title, rows)
+        records.append({"case": title} | {method: scores["dB"] for method, scores in rows.items()})
+    stored.save("scans_real", records)
 
 
 def clean():
@@ -115,17 +117,23 @@ def clean():
 def thin():
     """The share of their contrast that lesions and tracts 1 to 3 voxels wide keep."""
     truth, plain, places = generated.thin_features()
+    records = []
     for count, snr in [(6, 15), (6, 40), (30, 15)]:
         case, rows = Simulated(truth, 1, count, snr), {}
         for name, result in [
-            ("Gaussian 0.6", gaussian(case, 0.6)),
+            ("Gaussian", gaussian(case, 0.6)),
             ("MP-PCA", by_mppca(case)),
-            ("dti.denoise", own(case)),
+            ("mtgv", own(case)),
         ]:
             rows[name] = {
                 key: generated.contrast_kept(result, truth, plain, at) for key, at in places.items()
             }
-        show(f"{count} directions, SNR {snr}", rows)
+        show(title := f"{count} directions, SNR {snr}", rows)
+        records += [
+            {"case": title, "feature": key} | {method: kept[key] for method, kept in rows.items()}
+            for key in places
+        ]
+    stored.save("scans_thin", records)
 
 
 def phase():

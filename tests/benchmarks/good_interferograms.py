@@ -2,6 +2,8 @@
 
 python -m tests.benchmarks.good_interferograms [SEED]      # sizes, places and coherence follow the seed
 python -m tests.benchmarks.good_interferograms coherence   # the estimated coherence against the truth
+
+The seed 0 rewrites docs/scores/good_interferograms.json.
 """
 
 import sys
@@ -12,6 +14,7 @@ import numpy as np
 import mtgv
 from mtgv._estimation.phase_quality import speckle_noise
 
+from . import stored
 from .speckle import filtered, row
 from .speckle_peers import rmse
 
@@ -67,6 +70,7 @@ def main(seed):
     print(
         f"error over the input's at {LOOKS} looks: on the feature | on the whole | the feature, with --looks"
     )
+    records = []
     for name in FEATURES:
         ratios = []
         for looks in LOOKS:
@@ -75,7 +79,10 @@ def main(seed):
             plain, informed = filtered(data), filtered(data, noise=noise)
             scored = (plain, feature), (plain, True), (informed, feature)
             ratios.append([rmse(u, phase, part) / rmse(np.angle(data), phase, part) for u, part in scored])
+            records.append({"feature": name, "looks": looks, "error_ratio": ratios[-1][0]})
         row(name, *np.transpose(ratios), digits=2)
+    if not seed:
+        stored.save("good_interferograms", records)
 
 
 def coherences(truths=(0.2, 0.35, 0.6, 0.9)):

@@ -1,7 +1,7 @@
 """A phase image from zarr to zarr: peak memory, throughput against a solve in memory, and growth with size.
 
-Run with `python -m tests.benchmarks.large [SIDE]`. The default side of 8192 needs 1 GB of scratch space.
-Each measurement has a process of its own.
+Run with `python -m tests.benchmarks.large [SIDE]`. The default side of 8192 needs 1 GB of scratch space
+and 5 GB of memory. Each measurement has a process of its own.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 
 import dask.array
@@ -49,6 +50,11 @@ def peak_bytes():
 def measure(way, source, target, options):
     phase = xr.open_zarr(source, consolidated=False).phase
     mtgv.denoise(phase[:64, :64].values, "circle", **options)  # loads the compiled code
+    if way == "traced":
+        values = phase.values
+        tracemalloc.start()
+        mtgv.denoise(values, "circle", **options)
+        return tracemalloc.get_traced_memory()[1] / values.size
     if way == "memory":
         phase = phase[:IN_MEMORY, :IN_MEMORY].load()
     started = time.perf_counter()
@@ -75,6 +81,8 @@ def main(side=8192, max_iter=None):
         memory = in_new_process("memory", full, target, options)
         pace = memory["pixels"] / memory["seconds"]
         print(f"in memory, {min(side, IN_MEMORY)} squared: {pace / 1e6:.2f} Mpixel/s")
+        traced = in_new_process("traced", full, target, options)
+        print(f"in memory, {side} squared: at most {traced:.0f} bytes a pixel are allocated")
         for way in ("xarray", "command"):
             large, small = (in_new_process(way, source, target, options) for source in (full, tenth))
             own = large["pixels"] / large["seconds"]

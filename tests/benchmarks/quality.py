@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.quality [white|spikes|shared|uneven|tune] [part of a case's name]
 
-It prints the tables of docs/quality.md. The cases from files need MTGV_DATA.
+The cases from files need MTGV_DATA. With it, a whole part other than `tune` rewrites its file in docs/scores.
 """
 
 import os
@@ -18,7 +18,7 @@ from scipy.optimize import minimize_scalar
 import mtgv
 from mtgv import datasets, noise
 
-from . import peers
+from . import peers, stored
 
 DATA = Path(os.environ.get("MTGV_DATA", "no data"))
 FILES = {
@@ -114,11 +114,20 @@ def header(*names):
     print("|---" * len(names) + "|")
 
 
-COLUMNS = "default", "`adapt=False`", "Gaussian", "TV"
+def printed(names, rows):
+    """Print a table row by row, and return a record for each row, without its empty cells."""
+    header(*names)
+    records = []
+    for cells in rows:
+        row(*cells)
+        records.append({name: cell for name, cell in zip(names, cells) if cell != ""})
+    return records
+
+
+COLUMNS = "case", "default", "adapt=False", "Gaussian", "TV"
 
 
 def white(chosen):
-    header("case", *COLUMNS, "Goldstein")
     for name, manifold, clean, noisy in cases(chosen):
         goldstein = ""
         if manifold == "circle" and clean.ndim == 2:
@@ -126,12 +135,14 @@ def white(chosen):
             goldstein = max(
                 best_of(partial(peers.goldstein, noisy, n), gain, 0.1, 3) for n in (8, 16, 32, 64)
             )
-        row(name, *scores(manifold, clean, noisy), goldstein)
+        yield name, *scores(manifold, clean, noisy), goldstein
 
 
 def spikes(chosen):
-    """A spike is anywhere on a closed manifold, and five times the noise away among tensors."""
-    header("case", *COLUMNS, "median", "error ratio", "if known")
+    """A spike is anywhere on a closed manifold, and five times the noise away among tensors.
+
+    The error ratio is the default's error over that without spikes; "if known", with the spikes inpainted.
+    """
     for name, manifold, clean, level in small_cases(chosen):
         ndim, ratios = clean.ndim - mtgv.manifold(manifold).point_ndim, []
         for seed in range(DRAWS):
@@ -150,11 +161,11 @@ def spikes(chosen):
             best_of(partial(peers.median_then_gaussian, spiky, manifold, ndim, size), gain, 0.2, 20)
             for size in (3, 5)
         )
-        row(name, *scores(manifold, clean, spiky), median, *np.median(ratios, axis=0))
+        yield name, *scores(manifold, clean, spiky), median, *np.median(ratios, axis=0)
 
 
 def shared(chosen):
-    header("case", *COLUMNS, "best `r`")
+    """White noise is blurred by a Gaussian. "best r" is the paper's objective, tuned on the truth."""
     for name, manifold, clean, level in small_cases(chosen, ["circle", "sphere"]):
         ndim = clean.ndim - mtgv.manifold(manifold).point_ndim
         for seed, width in enumerate((0.5, 0.75, 1.0)):
@@ -163,7 +174,7 @@ def shared(chosen):
             noisy = moved(clean, manifold, level * field / field.std())
             gain = partial(mtgv.delta_snr, clean, noisy, manifold=manifold)
             best = best_of(lambda r: denoise(noisy, manifold, r=r, tol=1e-3), gain, 0.01, 3)  # noqa: B023
-            row(f"{name} {width}", *scores(manifold, clean, noisy), best)
+            yield f"{name} {width}", *scores(manifold, clean, noisy), best
 
 
 def moved(clean, manifold, steps):
@@ -177,7 +188,6 @@ def moved(clean, manifold, steps):
 
 def uneven(chosen):
     """The noise steps or grows tenfold, or is pure outside a quiet disc, which alone is scored."""
-    header("case", *COLUMNS)
     for name, manifold, clean, level in small_cases(chosen):
         grid = clean.shape[: clean.ndim - mtgv.manifold(manifold).point_ndim]
         place = np.indices(grid) / grid[0]
@@ -188,21 +198,35 @@ def uneven(chosen):
         for kind, (factor, part) in kinds.items():
             if manifold == "circle" or kind == "step":
                 noisy = noise.tangent_gaussian(clean, manifold, level * factor, seed=0)
-                row(f"{name}, {kind}", *scores(manifold, clean, noisy, part))
+                yield f"{name}, {kind}", *scores(manifold, clean, noisy, part)
 
 
 def tune(chosen):
-    header("case", "default", '`r="tune"`', "time of tuning over that of the default")
     for name, manifold, clean, noisy in [case for case in cases(chosen) if case[0] in FILES]:
         gains, seconds = [], []
         for options in {}, {}, {"r": "tune"}:
             start = time.process_time()
             gains.append(mtgv.delta_snr(clean, noisy, denoise(noisy, manifold, **options), manifold))
             seconds.append(time.process_time() - start)
-        row(name, *gains[1:], round(seconds[2] / seconds[1]))
+        yield name, *gains[1:], round(seconds[2] / seconds[1])
+
+
+PARTS = {
+    "white": (white, (*COLUMNS, "Goldstein")),
+    "spikes": (spikes, (*COLUMNS, "median", "error ratio", "if known")),
+    "shared": (shared, (*COLUMNS, "best r")),
+    "uneven": (uneven, COLUMNS),
+    "tune": (tune, ("case", "default", 'r="tune"', "time of tuning over that of the default")),
+}
+
+
+def main(name, chosen):
+    part, columns = PARTS[name]
+    records = printed(columns, part(chosen))
+    if name != "tune" and not chosen and DATA.is_dir():
+        stored.save(f"quality_{name}", records)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (white, spikes, shared, uneven, tune)}
-    for name in sys.argv[1:2] or parts:
-        parts[name]("".join(sys.argv[2:]))
+    for name in sys.argv[1:2] or PARTS:
+        main(name, "".join(sys.argv[2:]))

@@ -5,7 +5,7 @@
 It prints the gain in dB of the default, of the default given the noise, and of the better of two peers: a
 Gaussian filter tuned on the truth, and on signals SciPy's smoothing spline. The noise is a multiple of the
 root mean square step between neighbours. Most records need MTGV_DATA; the others come with scikit-image and
-Matplotlib.
+Matplotlib. A whole run with the seed 0 rewrites docs/scores/real_content.json.
 """
 
 import sys
@@ -20,8 +20,8 @@ from skimage import data
 
 import mtgv
 
-from . import peers
-from .quality import DATA, best_of, header, row
+from . import peers, stored
+from .quality import DATA, best_of, printed, row
 
 MULTIPLES = 0.1, 0.3, 1, 3
 MOST_NOISE = 0.5  # radians
@@ -85,22 +85,22 @@ def best_peer(manifold, clean, noisy):
     return max(best, gain(peers.embedded(spline, noisy, manifold, ndim))) if ndim == 1 else best
 
 
-def main(seed=0, chosen=""):
-    header("case", "default", "given the noise", "peer")
-    gains = []
-    for name, manifold, clean, noisy, level in cases(int(seed), chosen):
+def scores(seed, chosen):
+    for name, manifold, clean, noisy, level in cases(seed, chosen):
         results = (mtgv.denoise(noisy, manifold, noise=noise, workers=1) for noise in (None, level))
-        gains.append(
-            [
-                *(mtgv.delta_snr(clean, noisy, result, manifold) for result in results),
-                best_peer(manifold, clean, noisy),
-            ]
-        )
-        row(name, *gains[-1])
-    gains = np.array(gains)
+        gains = [mtgv.delta_snr(clean, noisy, result, manifold) for result in results]
+        yield name, *gains, best_peer(manifold, clean, noisy)
+
+
+def main(seed=0, chosen=""):
+    methods = "default", "given the noise", "peer"
+    records = printed(("case", *methods), scores(int(seed), chosen))
+    gains = np.array([[record[method] for method in methods] for record in records])
     row(f"mean of {len(gains)}", *gains.mean(axis=0))
     row("worst", *gains.min(axis=0))
     row("over 0.7 dB behind the peer", *np.count_nonzero(gains < gains[:, 2:] - 0.7, axis=0))
+    if not int(seed) and not chosen and DATA.is_dir():
+        stored.save("real_content", records)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,11 @@
 python -m tests.benchmarks.speckle standard   # or unseen: errors, at ruptures too, and after SNAPHU
 python -m tests.benchmarks.speckle weights    # with the coherence as weights, and without the amplitude
 python -m tests.benchmarks.speckle real       # the interferograms in MTGV_DATA, by held-out pixels
-python -m tests.benchmarks.speckle time       # rewrites docs/speckle_times.json: error against time
+python -m tests.benchmarks.speckle time       # error against time
+
+`standard`, `unseen` and `time` rewrite their files in docs/scores.
 """
 
-import json
 import os
 import sys
 import time
@@ -21,10 +22,10 @@ import mtgv
 from mtgv.insar._unwrapping import _silence
 
 from . import speckle_peers as peers
+from . import stored
 from .speckle_peers import rmse
 from .speckle_scenes import STANDARD, UNSEEN, Case, scene
 
-TIMES = Path(__file__).parents[2] / "docs" / "speckle_times.json"
 METHODS = "mtgv", "boxcar", "Goldstein", "WFF"
 
 
@@ -49,7 +50,7 @@ def wrongly_unwrapped(phase, truth):
     return 100 * (1 - np.unique(cycles, return_counts=True)[1].max() / cycles.size)
 
 
-def against_peers(cases):
+def against_peers(name, cases):
     print(
         f"{', '.join(METHODS)}: error in radians | wrongly unwrapped, % | error within 3 pixels of a rupture"
     )
@@ -66,6 +67,8 @@ def against_peers(cases):
     row("wrongly unwrapped, mean without the ruptures", np.mean(np.array(unwrapping)[whole], axis=0))
     row("worst over WFF's", ratios.max(axis=0))
     row("our worst over each", np.max(ratios[:, :1] / ratios, axis=0))
+    records = ({"case": str(case), **dict(zip(METHODS, own))} for case, own in zip(cases, errors))
+    stored.save(f"speckle_{name}", records)
 
 
 def other_inputs():
@@ -118,7 +121,7 @@ def error_against_time():
         return min(times)
 
     points = []
-    for setting in ({}, {"sharpen": False}, {"adapt": False}):
+    for setting in ({}, {"adapt": False}):
         error = rmse(filtered(truth.data, **setting), truth.phase)
         name = ", ".join(f"{key}={value}" for key, value in setting.items()) or "default"
         points.append(("mtgv", name, seconds(partial(filtered, large, **setting)), error))
@@ -133,13 +136,14 @@ def error_against_time():
             once = seconds(lambda peer=peer, size=size: np.angle(next(peer(peers.levelled(large), [size]))))
             points.append((method, f"window {size}", once, error))
     keys = "method", "setting", "seconds_per_megapixel", "error_in_radians"
-    lines = (
-        json.dumps(dict(zip(keys, (*point[:2], round(point[2], 2), round(point[3], 3))))) for point in points
-    )
-    TIMES.write_text("[\n" + ",\n".join(lines) + "\n]\n")
-    print(TIMES.read_text())
+    for method, setting, *figures in points:
+        row(f"{method}, {setting}", figures)
+    stored.save("speckle_times", (dict(zip(keys, point)) for point in points))
 
 
 if __name__ == "__main__":
-    suites = {"standard": partial(against_peers, STANDARD), "unseen": partial(against_peers, UNSEEN)}
+    suites = {
+        "standard": partial(against_peers, "standard", STANDARD),
+        "unseen": partial(against_peers, "unseen", UNSEEN),
+    }
     (suites | {"weights": other_inputs, "real": real_data, "time": error_against_time})[sys.argv[1]]()

@@ -2,7 +2,7 @@
 
 An iteration's cost is the difference between a long and a short call with tol=0, over the extra iterations,
 so it includes all that the solver does per iteration. Each time is the least of several, and the two sides
-of a ratio take turns.
+of a ratio take turns. The part `whole_jobs` rewrites docs/scores/jobs.json.
 """
 
 import os
@@ -20,6 +20,8 @@ from skimage.restoration import denoise_tv_chambolle
 
 import mtgv
 from mtgv import datasets, dti
+
+from . import release, stored
 
 SIDE = 1024
 # The image, its noise, the channels that scikit-image gets, the extra iterations timed, and the target.
@@ -71,6 +73,21 @@ def theirs(channels):
         denoise_tv_chambolle(image, weight=0.8, eps=0, max_num_iter=iterations, channel_axis=-1)
 
     return run, 20, SIDE**2
+
+
+def whole_jobs():
+    """The processor time of whole calls on one thread, each in a process of its own."""
+    records = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (arrays, manifold, options, _) in release.JOBS.items():
+            if not any(word in name for word in ("megapixel of phase", "signal", "quaternions", "tensors")):
+                continue
+            is_file = "CSV" in name
+            path = release.write(arrays(), Path(folder), ".csv" if is_file else ".npz")
+            seconds = release.measure(release.ROOT, (path, manifold, options, 1 if is_file else 2), folder)[0]
+            row(f"{name}: seconds", seconds)
+            records.append({"job": name, "seconds": seconds})
+    stored.save("jobs", records)
 
 
 def iterations():
@@ -183,6 +200,7 @@ def main(names):
     warnings.simplefilter("ignore", mtgv.BadMeasurementWarning)
     print(f"{'measure (float32, 1024x1024 unless said)':<58}{'value':>7}{'target':>9}")
     for part in (
+        whole_jobs,
         iterations,
         whole_call,
         two_cores,
