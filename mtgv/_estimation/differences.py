@@ -61,32 +61,20 @@ class Lines:
     times: np.ndarray | None = None
 
     @classmethod
-    def through(
-        cls,
-        windows: list[Samples],
-        *,
-        coordinates: int = 40_000,
-        least_samples: int = 8192,
-        weight_quantile: float = 0.8,
-    ) -> Lines:
-        """Evenly chosen lines along each coupled axis.
-
-        Together they hold about so many `coordinates`, which fix a noise level to 1 or 2%, but no fewer than
-        `least_samples` if there are that many. Weights are capped at their `weight_quantile`, so that a few
-        samples with huge weights do not dominate the estimates.
-        """
+    def through(cls, windows: list[Samples]) -> Lines:
+        """Evenly chosen lines along each coupled axis."""
         samples = side_by_side(windows)
         known, geometry = samples.known, samples.geometry
-        wanted = max(coordinates // geometry.dim, least_samples) / (known.ndim - 1)
+        # 40,000 coordinates fix a noise level to 1 or 2%.
+        wanted = max(40_000 // geometry.dim, 8192) / (known.ndim - 1)
         pitch = max(known.shape[1:]) + 1
         places, points, weights = [], [], []
         for axis in range(1 - known.ndim, 0):
             in_line = np.moveaxis(known, axis, -1)
             filled = np.flatnonzero(in_line.any(axis=-1))
             count = math.ceil(len(filled) * min(wanted / max(int(np.count_nonzero(known)), 1), 1))
-            chosen = np.unravel_index(
-                filled[np.arange(count) * len(filled) // max(count, 1)], in_line.shape[:-1]
-            )
+            evenly = filled[np.arange(count) * len(filled) // max(count, 1)]
+            chosen = np.unravel_index(evenly, in_line.shape[:-1])
             keep = in_line[chosen]
             begin = -(axis + 1) * known.size * pitch
             places.append((begin + pitch * np.arange(count)[:, None] + np.arange(keep.shape[1]))[keep])
@@ -96,7 +84,7 @@ class Lines:
         run = place - np.arange(len(place))
         weight = np.concatenate(weights)
         if len(weight) and weight.min() < weight.max():
-            weight = np.minimum(weight, np.quantile(weight, weight_quantile))
+            weight = np.minimum(weight, np.quantile(weight, 0.8))  # a few huge weights must not dominate
         times = None if samples.times is None else samples.times[chosen][keep]  # a signal has one axis
         return cls(geometry, np.hstack(points, dtype=np.float64), weight, place // pitch, run, times)
 
@@ -114,17 +102,16 @@ class Lines:
         _, bends, weights = self.bends(1)
         return math.sqrt(_mean(bends.dot(bends)[weights > 0]))
 
-    def follow_their_times(self, least_gain: float = 0.005) -> bool:
+    def follow_their_times(self) -> bool:
         """Whether second differences are shorter on the true times than on even slots, or the very same.
 
         They are not if a steady sensor's samples were stamped as they arrived, or the stamps were rounded.
-        `least_gain` is that of timing errors which move samples by about a seventh of the noise.
         """
         slots = replace(self, times=(self.run + np.arange(len(self.run))).astype(float))
         (_, even, counted), (_, true, _) = (lines.without_gaps().bends(1) for lines in (slots, self))
         gains = (even.norm() - true.norm()) / (even.norm() + true.norm() + 1e-300)
         gains = np.asarray(gains)[counted > 0]
-        return not gains.any() or _mean(gains) > least_gain
+        return not gains.any() or _mean(gains) > 0.005  # as from timing errors worth a seventh of the noise
 
     def mean_weight(self) -> float:
         return _mean(self.weights) or 1.0

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from ..manifolds import Geometry
 from ..simd import Vector
@@ -56,10 +57,10 @@ class _Filler:
     def settle(self, filled: np.ndarray) -> None:
         self.known[filled], self.holes[filled] = True, False
 
-    def continue_geodesics(self, *, layers: int = 64) -> None:
-        """Extend each line that runs along a geodesic by up to `layers` samples. That fills it exactly."""
+    def continue_geodesics(self) -> None:
+        """Extend each line that runs along a geodesic by up to 64 samples. That fills it exactly."""
         front = np.flatnonzero(self.holes)
-        for _ in range(layers):
+        for _ in range(64):
             filled = np.hstack([self.write(part, self._continued(part)) for part in _chunks(front)])
             self.settle(filled)
             beyond = np.hstack([filled + k * move for move in self.moves for k in (1, 2, 3)])
@@ -67,22 +68,20 @@ class _Filler:
             if not front.size:
                 return
 
-    def _continued(self, front: np.ndarray, *, tolerance: float = 0.02, tested: int = 6) -> _Means:
-        """Extrapolate the lines whose consecutive steps differ by at most `tolerance` times their length.
-
-        Up to `tested` samples of a line must pass, so that noise does not look straight by chance.
-        """
+    def _continued(self, front: np.ndarray) -> _Means:
+        """Extrapolate the lines whose consecutive steps differ by at most 2% of their length."""
         geometry, means = self.geometry, _Means(self.geometry, len(front))
         for move in self.moves:
             testing, straight = np.arange(len(front)), np.zeros(len(front), bool)
-            for k in range(1, tested + 1):
+            for k in range(
+                1, 7
+            ):  # up to six samples must pass, so that noise does not look straight by chance
                 testing = testing[self.known[front[testing] + k * move]]
                 if k >= 3 and testing.size:
                     near, middle, far = (self.points(front[testing] + j * move) for j in (k - 2, k - 1, k))
-                    forward = geometry.log(middle, near)
-                    backward = geometry.log(middle, far)
+                    forward, backward = geometry.log(middle, near), geometry.log(middle, far)
                     bend = forward + backward * self._ratio(front[testing] + (k - 1) * move, move)
-                    straight[testing] = bend.norm() <= tolerance * forward.norm()
+                    straight[testing] = bend.norm() <= 0.02 * forward.norm()
                     testing = testing[straight[testing]]
             chosen = np.flatnonzero(straight)
             near, middle = (self.points(front[chosen] + k * move) for k in (1, 2))
@@ -120,12 +119,11 @@ class _Filler:
         return means
 
     def copy_nearest(self) -> None:
-        from scipy.ndimage import distance_transform_edt
 
         planes = self.planes.reshape(-1, *self.shape)
         known, holes = self.known.reshape(self.shape), self.holes.reshape(self.shape)
         for member in np.flatnonzero(holes.reshape(len(holes), -1).any(axis=1)):
-            nearest = distance_transform_edt(~known[member], return_distances=False, return_indices=True)
+            nearest = scipy.ndimage.distance_transform_edt(~known[member], None, False, return_indices=True)
             planes[:, member, holes[member]] = planes[:, member][:, *nearest[:, holes[member]]]
 
 
@@ -135,18 +133,14 @@ def fill_holes(
     known: np.ndarray,
     holes: np.ndarray,
     times: np.ndarray | None = None,
-    *,
-    interpolations: int = 4,
 ) -> None:
-    """Overwrite the `holes` of `planes` with guesses from the `known` samples.
-
-    Each of the `interpolations` goes along the axes, and so reaches around one more corner of a mask.
-    """
+    """Overwrite the `holes` of `planes` with guesses from the `known` samples."""
     if not holes.any():
         return
     filler = _Filler(geometry, planes, known, holes, times)
     positions = np.flatnonzero(filler.holes)
-    for method in [filler.continue_geodesics, *[filler.interpolate] * interpolations, filler.copy_nearest]:
+    # Each interpolation goes along the axes, and so reaches around one more corner of a mask.
+    for method in [filler.continue_geodesics, *[filler.interpolate] * 4, filler.copy_nearest]:
         if filler.holes.any():
             method()
     planes[:, holes] = filler.planes[:, positions]

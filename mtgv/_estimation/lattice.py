@@ -55,7 +55,7 @@ class Lattice:
         return np.ravel_multi_index((member, *cells), self.shape)
 
     def pick(self, cells: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """From (..., *cells), the values at the `chosen` samples, maybe of the first members alone."""
+        """From (..., *cells), the values at the `chosen` samples. That mask may omit the batch's end."""
         return cells.reshape(*cells.shape[: -len(self.shape)], -1)[..., self.cell_of(np.flatnonzero(chosen))]
 
     def gather(self, values: np.ndarray) -> np.ndarray:
@@ -74,9 +74,8 @@ class Lattice:
     def means(self, values: np.ndarray, counted: np.ndarray | None = None) -> np.ndarray:
         """Over the `counted` samples of each cell, by default all."""
         counted = np.ones(values.shape, bool) if counted is None else counted
-        sums, counts = (
-            np.einsum("...i->...", self.gather(x[None]), dtype=float) for x in (values * counted, counted)
-        )
+        planes = values * counted, counted
+        sums, counts = (np.einsum("...i->...", self.gather(x[None]), dtype=float) for x in planes)
         return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
     def _cropped(self, cells: np.ndarray, box: Box | None) -> tuple[np.ndarray, Box]:

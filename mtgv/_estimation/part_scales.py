@@ -17,10 +17,8 @@ def part_scales(windows: list[Window], noise_of: Callable[[Samples], float]) -> 
     if given := fixed_scales(windows[0].samples.manifold):
         return given
     batch = side_by_side([window.samples for window in windows[:8]])  # enough for a level within 2%
-    own = (
-        replace(batch, geometry=part, planes=batch.planes[span], start=None)
-        for part, span in parts(batch.geometry)
-    )
+    batch = replace(batch, start=None)
+    own = (replace(batch, geometry=part, planes=batch.planes[span]) for part, span in parts(batch.geometry))
     return tuple(_scale(part, noise_of(part)) for part in own)
 
 

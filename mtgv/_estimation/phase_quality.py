@@ -4,28 +4,26 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy
+
+from .._grids import neighbours
 
 COHERENCE_REACH = 14  # pixels; a pixel's coherence depends on none farther away
 _CORRELATIONS = np.sin(np.linspace(0, np.pi / 2, 101))  # closer together near 1, where the noise falls fast
 
 
 def phasors_of(phase: np.ndarray) -> np.ndarray:
-    """Of complex numbers or radians, with 0 where there are no data."""
+    """Unit phasors of complex numbers or radians, and 0 where there are no data."""
     values = np.ma.getdata(phase)
     known = np.isfinite(values) & ~np.ma.getmaskarray(phase)
     values = np.where(known, values, 0)
-    return (
-        np.sign(values.astype(complex))
-        if values.dtype.kind == "c"
-        else np.exp(1j * values.astype(float)) * known
-    )
+    is_complex = values.dtype.kind == "c"
+    return np.sign(values.astype(complex)) if is_complex else np.exp(1j * values.astype(float)) * known
 
 
 def _window_sum(values: np.ndarray, window: np.ndarray) -> np.ndarray:
-    from scipy import ndimage
-
     for axis in (-2, -1):
-        values = ndimage.correlate1d(values, window, axis, np.empty_like(values), "constant")
+        values = scipy.ndimage.correlate1d(values, window, axis, np.empty_like(values), "constant")
     return values
 
 
@@ -34,14 +32,10 @@ def bell_curve(width: float, reach: int) -> np.ndarray:
 
 
 def _predicted(phasors: np.ndarray) -> np.ndarray:
-    """Each phasor as its four neighbours and the local slope of the fringes give it, without its own say."""
-    from scipy import ndimage
-
+    """Each phasor, predicted from its four neighbours and the local fringe slope, leaving itself out."""
     total, bell = np.zeros_like(phasors), bell_curve(2, 4)
     for axis in (-2, -1):
-        before, after = (
-            ndimage.correlate1d(phasors, taps, axis, mode="constant") for taps in ([1, 0, 0], [0, 0, 1])
-        )
+        before, after = (shift(phasors, axis, 0) for shift in (neighbours.before, neighbours.after))
         steps = after * phasors.conj()
         slope = np.sign(_window_sum(steps, bell) - steps - bell[3] * phasors * before.conj())
         # Between two neighbours an error of the slope cancels, so a single one counts for little.
@@ -49,14 +43,13 @@ def _predicted(phasors: np.ndarray) -> np.ndarray:
     return np.sign(total)
 
 
-def coherence(ifg: np.ndarray, filtered: np.ndarray, looks: float = 1, *, width: float = 2.5) -> np.ndarray:
+def coherence(ifg: np.ndarray, filtered: np.ndarray, looks: float = 1) -> np.ndarray:
     """The correlation of two radar images at which `looks` scatter as `ifg` does around `filtered`.
 
-    Amplitudes are left out, or bright neighbours would rule the sums. And a pixel is compared with its
-    neighbours' filtered phase, since its own may have followed the noise. `width` is the Gaussian window's
-    standard deviation in pixels; the default averages about 80 pixels.
+    Amplitudes are left out, or bright neighbours would dominate the sums. And a pixel is compared with its
+    neighbours' filtered phase, since its own may have followed the noise.
     """
-    fringes, bell = phasors_of(filtered), bell_curve(width, 8)
+    fringes, bell = phasors_of(filtered), bell_curve(2.5, 8)  # a mean over about 80 pixels
     flattened = phasors_of(ifg) * _predicted(fringes).conj() * np.abs(fringes)
     known = np.abs(flattened)
 
@@ -78,17 +71,16 @@ def checked_looks(looks: float | None) -> float:
 
 @functools.cache
 def _mean_cosines(looks: float) -> np.ndarray:
-    """Of the error of a speckled phase, at the `_CORRELATIONS`.
+    """The mean cosine of a speckled phase's error, at each of the `_CORRELATIONS`.
 
     Given the first image's intensity, which has a gamma distribution, the interferogram is a constant plus
     circular Gaussian noise.
     """
-    from scipy import special
-
-    intensities = special.gammaincinv(looks, (np.arange(256) + 0.5) / 256)
+    intensities = scipy.special.gammaincinv(looks, (np.arange(256) + 0.5) / 256)
     squares = _CORRELATIONS[:-1] ** 2
     half = np.outer(squares / (1 - squares), intensities) / 2  # of the ratio of signal to noise
-    return np.r_[np.mean(np.sqrt(np.pi * half / 2) * (special.i0e(half) + special.i1e(half)), axis=1), 1]
+    cosines = np.sqrt(np.pi * half / 2) * (scipy.special.i0e(half) + scipy.special.i1e(half))
+    return np.r_[cosines.mean(axis=1), 1]
 
 
 def speckle_noise(correlation: Any, looks: float) -> Any:
@@ -106,15 +98,12 @@ def speckle_noise(correlation: Any, looks: float) -> Any:
     def look_up(values: np.ndarray) -> np.ndarray:
         return np.interp(values, _CORRELATIONS[:-1] * (255 if is_bytes else 1), levels).astype(np.float32)
 
-    return (
-        correlation.map_blocks(look_up, dtype=np.float32)
-        if hasattr(correlation, "dask")
-        else look_up(correlation)
-    )
+    is_lazy = hasattr(correlation, "dask")
+    return correlation.map_blocks(look_up, dtype=np.float32) if is_lazy else look_up(correlation)
 
 
 def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str | None:
-    """Why the fringes of `filtered` may be chance, if so. Both are in radians, with NaN for no data."""
+    """A warning if the fringes of `filtered` may be noise. Both are in radians, with NaN for no data."""
     if oversampling > 6:
         return (
             f"about {oversampling:.0f} pixels share their speckle, so that noise may pass for coherent "
@@ -131,7 +120,7 @@ def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str 
 
 
 def vortices_of(angles: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Where a cell with a residue begins."""
+    """True at the top left pixel of each 2x2 cell that has a residue."""
     return np.pad(residues(np.where(known, angles, np.nan)) != 0, [(0, 0), (0, 1), (0, 1)])
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._grids.boxes import broadcast_shape
 from .._grids.neighbours import connected_regions
 from ..manifolds import BAD, DATA, EMPTY, Geometry, Manifold
 
@@ -75,11 +76,8 @@ class Samples:
     def known(self) -> np.ndarray:
         """The samples in the data term."""
         uniform = self.weights.size and not any(self.weights.strides)  # then one comparison will do
-        return (
-            self.status == DATA
-            if uniform and self.weights.flat[0] > 0
-            else (self.status == DATA) & (self.weights > 0)
-        )
+        has_data = self.status == DATA
+        return has_data if uniform and self.weights.flat[0] > 0 else has_data & (self.weights > 0)
 
     def crop(self, box: tuple[slice, ...]) -> Samples:
         return self.map(lambda array: array[(slice(None),) * (array.ndim - self.status.ndim) + box])
@@ -124,12 +122,12 @@ def hide_unused(
 
 
 def _in_short_gap(status: np.ndarray, axis: int) -> np.ndarray:
-    """Where samples that are present lie on both sides, a short way apart."""
+    """True in gaps of at most `BRIDGED_GAP` samples along `axis`: a morphological closing."""
     longest = BRIDGED_GAP[status.ndim - 1]  # a power of two
     flags = np.moveaxis((status == DATA) | (status == BAD), axis, 0)
     border = np.zeros_like(flags, shape=(longest, *flags.shape[1:]))
     flags = np.concatenate([border, flags, border])
-    for combine in (np.logical_or, np.logical_and):  # over windows of `longest + 1`: a closing
+    for combine in (np.logical_or, np.logical_and):  # dilation, then erosion, over `longest + 1` samples
         for shift in (*(1 << k for k in range(longest.bit_length() - 1)), 1):
             flags = combine(flags[:-shift], flags[shift:])
     return np.moveaxis(flags, 0, axis)
@@ -139,9 +137,8 @@ def stack(array: np.ndarray, axes: tuple[int, ...], first: int = 0) -> np.ndarra
     """Reshape the grid, which begins at the axis `first`, to (batch, *axes)."""
     last = [first + axis for axis in axes]
     moved = array.transpose([axis for axis in range(array.ndim) if axis not in last] + last)
-    return moved.reshape(
-        *moved.shape[:first], math.prod(moved.shape[first : -len(axes)]), *moved.shape[-len(axes) :]
-    )
+    batch = math.prod(moved.shape[first : -len(axes)])
+    return moved.reshape(*moved.shape[:first], batch, *moved.shape[-len(axes) :])
 
 
 def unstack(array: np.ndarray, axes: tuple[int, ...], grid: tuple[int, ...]) -> np.ndarray:
@@ -153,19 +150,12 @@ def unstack(array: np.ndarray, axes: tuple[int, ...], grid: tuple[int, ...]) -> 
 
 
 def _on_grid(name: str, values: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
-    try:
-        return np.broadcast_to(values, grid)
-    except ValueError:
-        raise ValueError(
-            f"{name} of shape {values.shape} cannot be broadcast to the grid {grid}; "
-            "give one value per sample"
-        ) from None
+    return np.broadcast_to(values.reshape(broadcast_shape(name, values.shape, grid)), grid)
 
 
 def _weights(weights: Any, grid: tuple[int, ...]) -> np.ndarray:
-    values = np.asarray(
-        np.ma.filled(weights, 0) if np.ma.isMaskedArray(weights) else 1.0 if weights is None else weights
-    )
+    weights = 1.0 if weights is None else weights
+    values = np.asarray(np.ma.filled(weights, 0) if np.ma.isMaskedArray(weights) else weights)
     if values.dtype.kind not in "fiub":
         raise TypeError(
             f"weights must be real numbers, not of type {values.dtype}; "

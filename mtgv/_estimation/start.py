@@ -17,7 +17,7 @@ from ..manifolds import Geometry, smooth_start, start_at, start_reach
 from ..simd import Scalar, Vector
 from .fill import between
 
-# By the number of coupled axes: a sample's start depends on no data more samples away, holes aside.
+# The radius, in samples, of the data that a start depends on (except in holes), by the number of axes.
 REACH = {ndim: start_reach(ndim) for ndim in (1, 2, 3)}
 
 
@@ -27,23 +27,22 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
     is_short = max(problem.inside.shape[1:]) < 3  # too short for any second-order term
     keeps_u = problem.fixed or given is not None or is_short
     if given is not None:
-        problem = replace(
-            problem, data=np.where(np.isnan(given), problem.data, given.astype(problem.data.dtype))
-        )
+        data = np.where(np.isnan(given), problem.data, given.astype(problem.data.dtype))
+        problem = replace(problem, data=data)
     if fields == 1:
         return [problem.data.copy()]
     points = [np.empty_like(problem.data) for _ in range(fields)]
 
-    def start_piece(piece: tuple[tuple[slice, ...], ...]) -> None:
+    def start_piece(piece: tuple[Box, ...]) -> None:
         part, surroundings, centre = piece
         if not problem.inside[part].all():  # spend no time on what lies outside
             for field in points:
-                field[(slice(None), *part)] = problem.data[(slice(None), *part)]
+                field[:, *part] = problem.data[:, *part]
             if not problem.inside[part].any():
                 return
             columns = bounding_box(problem.inside[surroundings])[2:]
             part, surroundings = part + columns, surroundings + columns
-        data, inside = problem.data[(slice(None), *surroundings)], problem.inside[surroundings]
+        data, inside = problem.data[:, *surroundings], problem.inside[surroundings]
         if keeps_u:
             start = start_at(geometry, data, inside)
         else:
@@ -55,7 +54,7 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
             ends = _end_of_middle_step(geometry, u, has_next, places, 1, intervals)
             start[1] = np.reshape(ends, data.shape)
         for field, values in zip(points, start):
-            field[(slice(None), *part)] = values[(slice(None), *centre)]
+            field[:, *part] = values[:, *centre]
 
     least_weight = problem.weights.min(initial=np.inf, where=problem.inside) * (1 / problem.typical_weight)
     reach = start_reach(problem.model.ndim, least_weight)
@@ -64,28 +63,26 @@ def starting_points(problem: Problem, workers: int, given: np.ndarray | None = N
     return points
 
 
-def keep_near_data(
-    problem: Problem, points: list[np.ndarray], noise: np.ndarray | float, *, tolerance: float = 5.0
-) -> None:
+def keep_near_data(problem: Problem, points: list[np.ndarray], noise: np.ndarray | float) -> None:
     """Undo, in place, the smoothing of a start where it has blurred a jump.
 
-    That is where it lies farther from the data than `tolerance` times the noise's root mean square length.
+    That is where it lies farther from the data than five times the noise's root mean square length.
     The solver's steps shrink with the noise, so a short solve could not get back. There, u returns to the
     data, and its slope becomes the medoid of the steps around, which no single jump or spike moves.
     """
     geometry, inside, (u, *ends) = problem.geometry, problem.inside, points
-    limit = noise * (tolerance * geometry.dim**0.5)
+    limit = noise * (5 * geometry.dim**0.5)
     strayed = (geometry.distance(Vector(u), Vector(problem.data)) > limit) & (problem.weights > 0)
     np.copyto(u, problem.data, where=strayed)
     for axis, y in zip(range(1, inside.ndim), ends):
         has_next = inside & after(inside, axis - inside.ndim, False)
-        misses = geometry.distance(Vector(aimed(problem, u, y)), Vector(after(u, axis - inside.ndim))) > limit
-        places = np.flatnonzero(misses & has_next | strayed)
+        misses = geometry.distance(Vector(extrapolated(problem, u, y)), Vector(after(u, axis - inside.ndim)))
+        places = np.flatnonzero((misses > limit) & has_next | strayed)
         index: Any = slice(None), *np.unravel_index(places, inside.shape)
         y[index] = _end_of_middle_step(geometry, u, has_next, places, axis, problem.intervals)
 
 
-def aimed(problem: Problem, u: np.ndarray, y: np.ndarray, box: Box = ()) -> np.ndarray:
+def extrapolated(problem: Problem, u: np.ndarray, y: np.ndarray, box: Box = ()) -> np.ndarray:
     """Where the slopes [u, y] in this box lead by the time of the next sample."""
     if problem.intervals is None:
         return y
@@ -118,9 +115,8 @@ def medoid(
     """From `values` (coordinate, choice, sample), the `counted` choice that is nearest to the others."""
     first, second = np.triu_indices(len(counted), 1)
     apart = np.zeros((len(counted), *counted.shape))
-    apart[first, second] = apart[second, first] = distance(
-        Vector(values[:, first]), Vector(values[:, second])
-    )
+    lengths = distance(Vector(values[:, first]), Vector(values[:, second]))
+    apart[first, second] = apart[second, first] = lengths
     costs = np.where(counted, (apart * counted).sum(axis=1), np.inf)
     costs *= 1 + 1e-3 * np.arange(len(costs))[:, None]  # rounding must not decide between two that tie
     return values[:, costs.argmin(axis=0), np.arange(costs.shape[1])]

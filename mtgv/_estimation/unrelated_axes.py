@@ -16,10 +16,10 @@ _ALIKE = 0.65  # independent series give 1, and a signal that is smooth or has e
 
 
 def unrelated_axes(windows: list[Window]) -> list[int]:
-    """The places, among the coupled axes, of those along which a sample says nothing about the next.
+    """The positions, among the coupled axes, of those along which neighbours are independent.
 
-    There, neighbours differ much more than far samples along another axis do, unlike in noise. And no lag
-    is nearer than the others, nor do steps repeat, unlike in edges, stripes and steep fringes.
+    There, neighbours differ much more than far samples along another axis do, unlike in noise. The mean
+    distance is alike at all lags and second differences are large, unlike in edges, stripes and fringes.
     """
     if not windows or windows[0].samples.status.ndim < 3:
         return []

@@ -24,13 +24,10 @@ class Window(NamedTuple):
     samples: Samples
 
 
-def cell_shape(grid: tuple[int, ...], coupled: tuple[int, ...], *, samples: int = 4096) -> tuple[int, ...]:
-    """A cell of about so many `samples`. Tiles must begin at multiples of its sides.
-
-    Along the coupled axes those are powers of two.
-    """
+def cell_shape(grid: tuple[int, ...], coupled: tuple[int, ...]) -> tuple[int, ...]:
+    """About 4096 samples, with powers of two along the coupled axes. Tiles begin at multiples of it."""
     batch = [axis for axis in reversed(range(len(grid))) if axis not in coupled]
-    return doubled([1] * len(grid), grid, (coupled, batch), samples * 3 // 4)
+    return doubled([1] * len(grid), grid, (coupled, batch), 4096 * 3 // 4)
 
 
 def scramble(numbers: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ turns just once, so the shortest of the three is a measure of the noise alone.
 import math
 
 import numpy as np
+import scipy
 
 from .._models import per_noise
 from ..manifolds import Geometry
@@ -16,31 +17,26 @@ from .differences import Lines, least, staggered
 
 _FEW = 16  # the least number of places for a zigzag from which a level is estimated
 _MANY = 400  # the least number from which the noise's correlation is estimated
-# Zigzags are capped at this quantile, since thin lines and corners make a few large ones.
-_CLIPPED_ABOVE = 0.97
 # The mean squared zigzag per coordinate of Gaussian noise of variance 1, by the manifold's dimension.
 _ZIGZAG = {1: 1.145, 2: 2.005, 3: 2.588, 4: 3.007, 6: 3.556, 10: 4.13, 20: 4.686, 64: 5.255, 256: 5.63}
 _MAY_WRAP = 0.04  # radians squared; noise of a smaller variance is too weak to wrap second differences
 
 
-def lines_noise_level(lines: Lines, *, plenty: int = 1000) -> float:
-    """The standard deviation per tangent coordinate. Where it varies, the weighted root mean square.
-
-    With fewer than `plenty` places for a zigzag, the estimate is drawn towards `median_level`.
-    """
+def lines_noise_level(lines: Lines) -> float:
+    """The standard deviation per tangent coordinate. Where it varies, the weighted root mean square."""
     if _places(lines, 1) < _FEW:
         lines = lines.without_gaps()
     places = _places(lines, 1)
     if places < _FEW:
         return median_level(lines)
     variance = _variance(lines, 1)
-    level = math.sqrt(variance * _hidden_by_correlation(lines, variance))
-    if places >= plenty or not level:
+    level = math.sqrt(variance * _correlation_factor(lines, variance))
+    if places >= 1000 or not level:
         return level
-    # The median varies less among few samples. It is ignored if it is far off, as curvature can make it.
+    # With few samples, shrink towards the steadier median, unless curvature has put that far off.
     median = median_level(lines)
     agreement = min(level, median) / max(level, median)
-    return level + (median - level) * 0.7 * (1 - places / plenty) * min(max(4 * agreement - 1.5, 0), 1)
+    return level + (median - level) * 0.7 * (1 - places / 1000) * min(max(4 * agreement - 1.5, 0), 1)
 
 
 def strength_for(lines: Lines, model: str, ndim: int, p: int) -> float:
@@ -51,7 +47,7 @@ def strength_for(lines: Lines, model: str, ndim: int, p: int) -> float:
 
 
 def _places(lines: Lines, lag: int) -> int:
-    """How many zigzags there is room for."""
+    """The number of runs of five samples, `lag` apart and without a gap, as a zigzag needs."""
     first, _, last = staggered(lines.run, 2 * lag)
     return int(np.count_nonzero(first == last))
 
@@ -59,41 +55,27 @@ def _places(lines: Lines, lag: int) -> int:
 def _variance(lines: Lines, lag: int) -> float:
     bases, bends, weights = lines.bends(lag)
     zigzags, shares = _zigzags(lines.geometry, bases, bends, weights, lag)
-    clipped = np.minimum(zigzags, _quantile(zigzags, shares, _CLIPPED_ABOVE)).sum()
+    # Thin lines and corners make a few large zigzags, hence the cap.
+    clipped = np.minimum(zigzags, _quantile(zigzags, shares, 0.97)).sum()
     dim = lines.geometry.dim
     unit = dim * np.interp(math.log(dim), np.log(list(_ZIGZAG)), list(_ZIGZAG.values()))
     variance = float(clipped / shares.sum(dtype=np.float64) / unit)
     return _with_wrapped_noise(variance, bends[0], weights, lag) if lines.wraps else variance
 
 
-def _with_wrapped_noise(
-    variance: float,
-    bends: np.ndarray,
-    weights: np.ndarray,
-    lag: int,
-    *,
-    large_bend: float = 2.2,
-    per_chance_run: float = 36.0,
-    per_excess_run: float = 120.0,
-    saturated: float = 0.85,
-) -> float:
+def _with_wrapped_noise(variance: float, bends: np.ndarray, weights: np.ndarray, lag: int) -> float:
     """The `variance` of angles, corrected for noise so heavy that their second differences wrap.
 
-    Such noise shows as runs of three second differences above `large_bend` radians, which no single edge
-    makes. The other numbers are in radians squared.
-
-    per_chance_run : times the frequency of runs that chance explains, is added. That corrects Gaussian noise
-        of up to 0.9 radians to within 3%.
-    per_excess_run : the same for further runs, which mark patches of pure noise. Fitted to simulated speckle.
-    saturated : the variance from which second differences are nearly uniform on the circle.
+    Such noise shows as runs of three large second differences, which no single edge makes.
     """
-    wide = np.abs(bends) > large_bend
+    wide = np.abs(bends) > 2.2  # radians
     by_chance = _weighted_mean(wide, weights) ** 3
     in_a_row = _weighted_mean(least(wide, 2 * lag), least(weights, 2 * lag))
     in_patches = max(in_a_row - by_chance - 3 * math.sqrt(by_chance * len(wide) + 1) / len(wide), 0)
-    hidden = per_chance_run * by_chance + per_excess_run * in_patches
-    variance += hidden * min(variance / _MAY_WRAP, 1) ** 3
-    if variance < saturated:
+    # In radians squared. The first term corrects Gaussian noise of up to 0.9 radians to within 3%. The
+    # second, for the further runs that mark patches of pure noise, was fitted to simulated speckle.
+    variance += (36 * by_chance + 120 * in_patches) * min(variance / _MAY_WRAP, 1) ** 3
+    if variance < 0.85:  # above it, second differences are nearly uniform on the circle
         return variance
     # The sum of two bends has only 4 times the noise's variance, not 6, so it saturates later.
     first, middle, _ = staggered(bends, lag)
@@ -106,8 +88,8 @@ def _circular_variance(angles: np.ndarray, weights: np.ndarray) -> float:
     return -2 * math.log(max(cosine, len(angles) ** -0.5))
 
 
-def _hidden_by_correlation(lines: Lines, variance: float, *, largest: float = 9.0) -> float:
-    """The factor, at most `largest`, by which the variance exceeds what adjacent samples show.
+def _correlation_factor(lines: Lines, variance: float) -> float:
+    """The factor, from 1 to 9, by which the variance exceeds what adjacent samples show.
 
     Noise that neighbours share, as after resampling, shows in full only over longer lags. There it levels
     off, while structure goes on growing: so that growth is extrapolated back to lag 0.
@@ -130,7 +112,7 @@ def _hidden_by_correlation(lines: Lines, variance: float, *, largest: float = 9.
     third = at(3)
     if heavy and third > math.log(places / 9):  # a mean cosine within three standard errors of 0
         return 1.0
-    return min(max(discount * (second - 1.2 * max(third - second, 0)) / first, 1), largest)
+    return min(max(discount * (second - 1.2 * max(third - second, 0)) / first, 1), 9.0)
 
 
 def _zigzags(
@@ -138,12 +120,9 @@ def _zigzags(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Wherever there is room for a zigzag: its weighted square, or 0, and the weight."""
 
-    def part(vectors: Vector, chosen: slice) -> Vector:
-        return Vector(plane[chosen] for plane in vectors)
-
     head, tail = slice(-lag), slice(lag, None)
-    moved = geometry.transport(part(bases, head), part(bases, tail), part(bends, head))
-    turns = moved.dot(part(bends, tail)) < 0
+    here, there, first, second = (Vector(x[k] for x in v) for v in (bases, bends) for k in (head, tail))
+    turns = geometry.transport(here, there, first).dot(second) < 0
     weights = least(weights, lag)
     squares, room = least(bends.dot(bends), lag) * (turns[head] & turns[tail]), weights > 0
     return (squares * weights)[room], weights[room]
@@ -161,10 +140,11 @@ def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
 
 def median_level(lines: Lines) -> float:
     """The level from the median second difference. Curvature raises it, and coarse rounding can zero it."""
-    from scipy.special import gammaincinv
 
     bases, bends, weights = lines.bends(1)
     if not weights.any():
         return 0.0
     lengths = lines.geometry.distance(bases, lines.geometry.exp(bases, bends))[weights > 0]
-    return float(np.median(lengths)) / math.sqrt(6 * 2 * gammaincinv(lines.geometry.dim / 2, 0.5))
+    return float(np.median(lengths)) / math.sqrt(
+        6 * 2 * scipy.special.gammaincinv(lines.geometry.dim / 2, 0.5)
+    )

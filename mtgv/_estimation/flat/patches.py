@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..._grids.neighbours import after, along, before
 from ...simd import bare_driver
@@ -48,19 +49,18 @@ class Basis(NamedTuple):
     def orthonormal_on(
         self, known: np.ndarray, times: np.ndarray | None, dtype: np.dtype
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each patch's samples with the `known` ones first, and in that order the `functions` for it alone.
+        """A basis for each patch with holes: an order that puts its `known` samples first, and the functions.
 
-        Made orthonormal on the known samples, the first of them are a basis there, and the rest are 0. With a
-        signal's `times`, the functions are stretched over the patch and read at those.
+        They are in that order, orthonormal on the known samples, and 0 beyond their number. With a signal's
+        `times`, they are interpolated at those.
         """
         order = np.argsort(~known, axis=1, kind="stable")
         present = np.take_along_axis(known, order, 1)[..., None]
         if times is None:
             rows = self.functions.astype(dtype)[order]
         else:
-            from scipy.interpolate import CubicSpline
-
-            curves = CubicSpline(np.linspace(0, 1, known.shape[1]), self.functions, bc_type="natural")
+            knots = np.linspace(0, 1, known.shape[1])
+            curves = scipy.interpolate.CubicSpline(knots, self.functions, bc_type="natural")
             rows = curves(np.take_along_axis(times - times[:, :1], order, 1) / np.ptp(times, 1)[:, None])
         own = np.linalg.qr(np.concatenate([present, rows * present], axis=2))[0][..., 1:] * present
         return order, own.astype(dtype, copy=False)
@@ -136,12 +136,8 @@ class Patches:
             chosen &= at_edge | (colour % 2 == 0)
         self.corners = np.flatnonzero(chosen)
         self._samples = np.ravel_multi_index((0, *np.indices(basis.shape)), self._shape)
-        self._steps = np.concatenate(
-            [
-                k * fits.size + self._samples[along(k - blocks.ndim, None, -1)].ravel()
-                for k in range(blocks.ndim)
-            ]
-        )
+        starts = (self._samples[along(axis, None, -1)].ravel() for axis in range(-blocks.ndim, 0))
+        self._steps = np.concatenate([k * fits.size + offsets for k, offsets in enumerate(starts)])
 
     @property
     def middles(self) -> np.ndarray:

@@ -35,15 +35,9 @@ class Blocks:
 
     @classmethod
     def cover(
-        cls,
-        geometry: Geometry,
-        base: np.ndarray,
-        inside: np.ndarray,
-        origin: Sequence[int],
-        margin: int,
-        coordinates: int = 1 << 15,
+        cls, geometry: Geometry, base: np.ndarray, inside: np.ndarray, origin: Sequence[int], margin: int
     ) -> Iterator["functools.partial[Blocks]"]:
-        """Functions that make all blocks, in groups of about so many `coordinates`, which fit the cache."""
+        """Functions that make all blocks, in groups that fit the cache."""
         side, grid = _BLOCK[inside.ndim - 1], inside.shape
         firsts = [np.arange(-(start % side), length, side) for start, length in zip(origin, grid[1:])]
         corners = np.reshape(np.meshgrid(np.arange(grid[0]), *firsts, indexing="ij"), (len(grid), -1))
@@ -59,13 +53,11 @@ class Blocks:
             exists = np.True_
             for first, offsets, length in zip(rest, np.indices(shape, sparse=True), grid[1:]):
                 index = first + offsets
-                places, exists = (
-                    places * length + index.clip(0, length - 1),
-                    exists & (index >= 0) & (index < length),
-                )
+                places = places * length + index.clip(0, length - 1)
+                exists = exists & (index >= 0) & (index < length)
             return cls(geometry, base, places, inside.reshape(-1)[places] & exists)
 
-        count = max(coordinates // (math.prod(shape) * min(geometry.tangent_size, 2)), 1)
+        count = max(2**15 // (math.prod(shape) * min(geometry.tangent_size, 2)), 1)
         return (functools.partial(make, corners[:, k : k + count]) for k in range(0, corners.shape[1], count))
 
     def read(self, values: np.ndarray) -> np.ndarray:
@@ -84,9 +76,8 @@ class Blocks:
     def _middles(self) -> Vector:
         """Each block's inside sample that is nearest to its centre."""
         offsets = np.indices(self.places.shape[1:]) - (self.side * 0.6)
-        distances = np.where(self.inside, np.square(offsets).sum(axis=0), np.inf).reshape(
-            len(self.places), -1
-        )
+        distances = np.where(self.inside, np.square(offsets).sum(axis=0), np.inf)
+        distances = distances.reshape(len(self.places), -1)
         points = self._points.reshape(len(self._points), *distances.shape)
         chosen = points[:, np.arange(len(distances)), distances.argmin(axis=1)]
         return Vector(np.expand_dims(chosen, tuple(range(2, 2 + self.ndim))))
@@ -108,9 +99,8 @@ class Blocks:
         if offsets is None:
             return self._base_steps
         flat = self.flattened(self.read(offsets))
-        return self._base_steps + np.stack(
-            [after(flat, axis) - flat for axis in range(-self.ndim, 0)], axis=1
-        )
+        changes = [after(flat, axis) - flat for axis in range(-self.ndim, 0)]
+        return self._base_steps + np.stack(changes, axis=1)
 
     @functools.cached_property
     def _base_steps(self) -> np.ndarray:

@@ -14,9 +14,9 @@ _LAG = {1: 5, 2: 2, 3: 2}
 
 
 class Detail(NamedTuple):
-    """Second differences per coordinate, in units of the noise, for each cell.
+    """The pilot's second differences per coordinate, in units of the noise, for each cell.
 
-    `bend` is the usual one around the cell, or NaN. `largest` is the usual one of the roughest adjacent cell.
+    `bend` is their median over the nearby cells, or NaN. `largest` is that of the roughest adjacent cell.
     """
 
     bend: np.ndarray
@@ -29,8 +29,7 @@ class Detail(NamedTuple):
         def bends(box: Box) -> np.ndarray:
             times = problem.times_in(box)
             squares = squared_bends(problem.geometry, u[:, *box], inside[box], noise[box], lag, times) + 1e-6
-            # What the pilot has made up in a hole is no detail.
-            squares[:, problem.weights[box] == 0] = np.nan
+            squares[:, problem.weights[box] == 0] = np.nan  # inpainted values are no detail
             return squares
 
         squares = lattice.gather(lattice.fill(np.empty((lattice.ndim, *inside.shape), "f4"), bends, lag))

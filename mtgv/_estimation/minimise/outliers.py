@@ -24,12 +24,12 @@ from ..fill import fill_holes
 from ..samples import BRIDGED_GAP
 from .predictions import Neighbours, moves_within
 
-_FALSE_ALARMS = 1e-4  # the share of Gaussian noise that lies beyond the limit for a prediction's miss
-_FADING = 0.75, 1.2  # between these multiples of a limit, a decision fades from one side to the other
+_FALSE_ALARMS = 1e-4  # the probability that Gaussian noise alone fails a test
+_FADING = 0.75, 1.2  # thresholds are soft: linear between these multiples of the limit
 
 
 class Outliers(NamedTuple):
-    """Flat indices, the factor on each one's weight, and the planes of its neighbours' consensus."""
+    """Flat indices, the factor on each one's weight, and the medoid of its neighbours' predictions."""
 
     places: np.ndarray
     weights: np.ndarray
@@ -44,25 +44,24 @@ class Outliers(NamedTuple):
 def find_outliers(
     everyone: Neighbours, places: np.ndarray, errors: np.ndarray, plane_errors: np.ndarray, boldness: float
 ) -> Outliers:
-    """Examine the samples at the flat indices `places`, where a prediction should be off by `errors`.
+    """Test the samples at the flat indices `places`.
 
-    A plane through their surroundings should be off by `plane_errors`.
-    `boldness` runs from 0, where only clear spikes go, to 1, where all isolated samples do.
+    `errors` and `plane_errors` are the standard deviations of a neighbour's prediction and of a plane's fit.
+    With `boldness` 0 only clear spikes are rejected, and with 1 all isolated samples.
     """
     geometry, moves = everyone.geometry, moves_within(everyone.ndim, 1)
     limits = errors * math.sqrt(chdtri(geometry.dim, _FALSE_ALARMS))
-    # Most samples are cleared by their neighbours along the axes.
+    # Most samples already have two good predictions along the axes.
     left = np.count_nonzero(everyone.misses(places, everyone.along_axes) <= _FADING[0] * limits, axis=0) < 2
     places, plane_errors, limits = places[left], plane_errors[left], limits[left]
     if not len(places):
         return Outliers(places, limits, np.array(everyone.data_at(places)))
     misses = everyone.misses(places, moves)
-    pairs = [
-        (i, j) for i, j in itertools.combinations(range(len(moves)), 2) if _line_or_corner(moves[i], moves[j])
-    ]
+    all_pairs = itertools.combinations(range(len(moves)), 2)
+    pairs = [(i, j) for i, j in all_pairs if _line_or_corner(moves[i], moves[j])]
     miss = functools.reduce(np.minimum, (np.maximum(misses[i], misses[j]) for i, j in pairs))
-    # Near the end of a signal one good prediction is enough, or a jump there would go. With a single
-    # neighbour, nothing tells which of the two is wrong.
+    # Near the end of a signal one good prediction is enough, or a jump there would be rejected. With a
+    # single neighbour, either of the two may be the outlier.
     count = np.count_nonzero(np.isfinite(misses), axis=0)
     miss = np.where(count < 2, 0, np.where((count < 4) | np.isinf(miss), misses.min(axis=0), miss))
 
@@ -71,11 +70,11 @@ def find_outliers(
     good.known.flat[places[miss > limits]] = False
     consensus = good.consensus(places)
     heights = geometry.distance(Vector(consensus), good.data_at(places))
-    # A prediction that is far nearer than the consensus is good too, which matters where there is no noise.
+    # For data without noise, the limit is at least 15% of the distance from the consensus.
     again = good.misses(places, moves) / np.maximum(limits, 0.15 * heights)
-    # In an image, if one neighbour of a pair is missing or rejected, the other judges alone.
+    # In an image, if one neighbour of a pair is missing or rejected, the other alone is tested.
     is_absent = np.isinf(again) & (everyone.ndim > 1)
-    # Three like spikes in a row are no line, since both its ends have failed.
+    # The first test no longer counts beside a rejected neighbour, or three equal spikes would pass as a line.
     miss = np.where(is_absent.any(axis=0) & (count > 3), np.inf, miss / limits)
     for i, j in [*pairs, *(pair[::-1] for pair in pairs)]:
         miss = np.minimum(miss, np.where(is_absent[j], again[i], np.maximum(again[i], again[j])))
@@ -110,15 +109,13 @@ def _stands_out(
     inverse = np.linalg.pinv(design)
     planes, freedom = inverse @ values, (exist.sum(axis=0) - design.shape[2]) * geometry.dim
     squares, enough = np.square(values - design @ planes).sum(axis=(1, 2)), np.maximum(freedom, 1)
-    heights = np.linalg.norm(
-        np.array(geometry.log(consensus, neighbours.data_at(places))).T - planes[:, 0], axis=1
-    )
-    tolerated = np.hypot(errors, 0.02 * heights)  # faint structure does not explain a wild sample
+    own = np.array(geometry.log(consensus, neighbours.data_at(places))).T
+    heights = np.linalg.norm(own - planes[:, 0], axis=1)
+    tolerated = np.hypot(errors, 0.02 * heights)  # structure below 2% of a spike's height is ignored
     is_calm = 1 - _faded(np.sqrt(squares / chdtri(enough, _FALSE_ALARMS)) / tolerated)
     variances = np.maximum(squares / enough, np.square(errors)) * (1 + np.square(inverse[:, 0]).sum(axis=1))
-    return (
-        is_calm * _faded(heights / np.sqrt(variances * chdtri(geometry.dim, _FALSE_ALARMS))) * (freedom > 0)
-    )
+    is_far = _faded(heights / np.sqrt(variances * chdtri(geometry.dim, _FALSE_ALARMS)))
+    return is_calm * is_far * (freedom > 0)
 
 
 def _lies_between(neighbours: Neighbours, places: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -134,7 +131,7 @@ def _lies_between(neighbours: Neighbours, places: np.ndarray, limits: np.ndarray
 def move_pilot(problem: Problem, pilot: list[np.ndarray], outliers: Outliers) -> None:
     """Put the pilot's u at the consensus, and keep its slopes.
 
-    A sample goes all the way once it has lost a quarter of its weight, or the second pass would sharpen it.
+    The move is complete at a weight of 3/4, since the second pass would take any remaining step for a jump.
     """
     geometry = problem.geometry
     index: Any = slice(None), *np.unravel_index(outliers.places, pilot[0].shape[1:])

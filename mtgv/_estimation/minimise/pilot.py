@@ -17,15 +17,15 @@ from ..._solvers import Outcome, Problem, Run
 from ...simd import Vector
 from ..lattice import Lattice
 from ..measure.noise import NoiseModel
-from ..start import aimed, keep_near_data, starting_points
+from ..start import extrapolated, keep_near_data, starting_points
 from . import weights as rules
 from .detail import Detail
 from .outliers import Outliers, find_outliers, move_pilot
 from .predictions import Neighbours
 
 _ITERATIONS = {1: 130, 2: 50, 3: 50}  # by the number of coupled axes; more change no choice
-# A sample is examined if the pilot moves it by so many lengths of the noise, or jumps by as much on both
-# sides of it. The pilot moves a spike by 2.7 or more, even at a border or in a pair.
+# A sample is tested as an outlier if its residual, or the pilot's jump on both sides of it, exceeds this many
+# times the noise's length. A spike's residual is 2.7 or more, even at a border or in a pair.
 _SUSPECT = 2.2
 _PINNED = 30.0  # times the typical weight: a sample this heavy is never an outlier
 
@@ -81,15 +81,15 @@ class Pilot:
         return continued(self._solver, problem, self.outcome, run)
 
     def repeat_without(self, outliers: Outliers) -> None:
-        """Where outliers are many, they roughen the pilot, which then passes for detail."""
+        """Continue without the `outliers`, since many of them roughen the pilot and inflate its detail."""
         move_pilot(self.problem, self.outcome.points, outliers)
         self._advance(replace(self.problem, weights=outliers.applied_to(self.problem.weights)))
 
     def next_problem(self, problem: Problem, adapt: bool, sharpen: bool, bend: float | None) -> Problem:
         """`problem` with the weights and factors of the second pass.
 
-        `adapt` follows the local noise, and `sharpen` charges less for jumps. `bend` is the one for which
-        alpha0 was chosen, if that is to follow the local detail.
+        `adapt` follows the local noise, and `sharpen` lowers alpha1 at jumps. With a `bend`, the typical
+        one, alpha0 is scaled by the local bend relative to it.
         """
         model, dim = problem.model, problem.geometry.dim
         weights, common = (self.problem.weights, self._factors) if adapt else (problem.weights, None)
@@ -113,12 +113,11 @@ class Pilot:
         return replace(problem, weights=weights, term_factors=factors, roughness=self.problem.roughness)
 
     def unexplained_weights(self) -> np.ndarray:
-        """The user's weights over the typical one, divided by the part that the local noise explains."""
+        """The user's weights, relative to those that are usual for the local noise level."""
         given = self._given
         return given.weights / (self._weight * rules.explained_weights(given, self._relative, self._weight))
 
     def outliers(self, boldness: float) -> Outliers:
-        """`boldness` is that of `find_outliers`."""
         problem = self._given
         moved, narrow = self._lattice.fill(np.empty((2, *problem.inside.shape), bool), self._suspects, 3)
         places = np.flatnonzero(moved | narrow)
@@ -134,19 +133,19 @@ class Pilot:
         return find_outliers(neighbours, places, errors[0], errors[1], boldness)
 
     def _jumps(self, box: Box) -> np.ndarray:
-        """In lengths of the noise."""
+        """The pilot's `jumps` in a box, in units of the noise's root mean square length."""
         u, *ends = (planes[:, *box] for planes in self.outcome.points)
-        points = [u, *(aimed(self.problem, u, y, box) for y in ends)]
+        points = [u, *(extrapolated(self.problem, u, y, box) for y in ends)]
         heights = rules.jumps(self.problem, points, self.problem.inside[box])
         return heights / (self.levels[box] * (self._as_white * self.problem.geometry.dim**0.5))
 
     def _suspects(self, box: Box) -> np.ndarray:
-        """Two planes: samples that the pilot has moved far, and *narrow* ones, between jumps or borders."""
+        """Two masks: large residuals, and features one sample wide, between jumps or borders."""
         problem, u = self._given, self.outcome.points[0]
         moved = problem.geometry.distance(Vector(u[:, *box]), Vector(problem.data[:, *box]))
         heaviness = problem.weights[box] / self._weight  # heavy samples move less
         limit = _SUSPECT * noise_length(problem.geometry.dim) * self.levels[box]
-        inside, narrow = problem.inside[box], moved > 3 * limit  # so far only if it was left out of the pilot
+        inside, narrow = problem.inside[box], moved > 3 * limit  # as when `repeat_without` dropped the sample
         for axis, leaves in enumerate(self._jumps(box) > _SUSPECT, -problem.model.ndim):
             reached = before(leaves, axis, False)
             narrow |= reached & (leaves | ~after(inside, axis, False)) | leaves & ~before(inside, axis, False)
@@ -157,10 +156,6 @@ class Pilot:
 def continued(solver: Callable[..., Outcome], problem: Problem, earlier: Outcome, run: Run) -> Outcome:
     """Solve `problem` from the `earlier` points, and duals if any. Iterations count on from there."""
     done = earlier.iterations
-    rest = replace(
-        run,
-        max_iter=run.max_iter - done,
-        report=lambda now, expected: run.report(done + now, done + expected),
-    )
+    rest = replace(run, max_iter=run.max_iter - done, report=lambda n, of: run.report(done + n, done + of))
     outcome = solver(problem, earlier.points, rest, earlier if earlier.problem else None)
     return replace(outcome, iterations=done + outcome.iterations)

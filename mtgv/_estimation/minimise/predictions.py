@@ -27,7 +27,7 @@ def moves_within(ndim: int, reach: int) -> np.ndarray:
 
 @dataclass
 class Neighbours:
-    """Those that are `known` and lie in the sample's own region of the lattice.
+    """A sample's neighbours that are `known` and lie in its own connected region.
 
     The pilot flattens features one sample wide, so such a `narrow` neighbour predicts from its data.
     """
@@ -63,7 +63,7 @@ class Neighbours:
         return others, exists & self.known.take(others), steps * exists
 
     def along_slope(self, places: np.ndarray, steps: np.ndarray) -> Vector:
-        """The way that the pilot's slopes at these samples go in so many steps along each axis."""
+        """The pilot's slopes at these samples, times the `steps` along each axis, summed."""
         u = Vector(self._u[:, places])
         first, *rest = (
             self.geometry.log(u, self._end(axis, places)) * step.astype(self._u.dtype)
@@ -72,7 +72,7 @@ class Neighbours:
         return sum(rest, first)
 
     def predict(self, places: np.ndarray, moves: np.ndarray) -> tuple[Vector, np.ndarray]:
-        """The predictions, and the variance of a good sample around each in units of the noise's, or 0."""
+        """The predictions, and their error variances over the noise's; 0 where there is no neighbour."""
         others, exists, steps = self.find(places, moves)
         # The slope is that on the neighbour's far side, since the pilot may ramp up to a spike. At the border
         # there is no far side, and it counts as 0.

@@ -15,7 +15,7 @@ from ..._solvers import Problem
 from ...simd import Vector
 from ..measure.by_weight import local_weights
 
-USUAL_BEND = 0.15  # the pilot's, in units of the noise, at which a `Rule`'s alpha0 holds
+USUAL_BEND = 0.15  # the pilot's second difference, over the noise, at which `Rule.alpha0` applies
 WEIGHT_RANGE = 4.0  # uneven weights slow the solver, so any further range goes on the regulariser
 
 
@@ -24,7 +24,7 @@ class Rule(NamedTuple):
 
     alpha1: float  # where the pilot has no jump
     jump: float  # the height, in lengths of the noise, at which alpha1 has halved
-    crowding: float  # that of `jump_factors`
+    crowding: float  # how far adjacent jumps count as one slope; see `jump_factors`
     alpha0: float
     by_bend: float  # the exponent with which alpha0 falls as the bend grows
     by_dim: float  # and that with which it grows with the manifold's dimension, up to 6
@@ -39,42 +39,38 @@ RULES = {
 
 
 def as_white(sharing: float) -> float:
-    """The level of white noise that is as hard to remove as noise of level 1 that so many samples share."""
+    """The white level that is equivalent to unit noise with `sharing` samples per independent one."""
     return float(sharing**0.3)
 
 
 def alpha0_for(bend: np.ndarray | float, ndim: int, dim: int) -> np.ndarray:
     """In units of the automatic r."""
     rule = RULES[ndim]
-    return np.clip(
-        rule.alpha0 * (bend / USUAL_BEND) ** -rule.by_bend * min(dim, 6) ** rule.by_dim, 0.02, rule.stiffest
-    )
+    alpha0 = rule.alpha0 * (bend / USUAL_BEND) ** -rule.by_bend * min(dim, 6) ** rule.by_dim
+    return np.clip(alpha0, 0.02, rule.stiffest)
 
 
 def jumps(problem: Problem, points: list[np.ndarray], inside: np.ndarray) -> np.ndarray:
     """(axis, *grid): the lengths of the first-order residuals: each step minus the fitted slope."""
     (u, *ends), axes = points, range(-problem.model.ndim, 0)
-    return np.array(
-        [
-            problem.geometry.distance(Vector(y), Vector(after(u, axis)))
-            * (inside & after(inside, axis, False))
-            for y, axis in zip(ends or [u] * len(axes), axes)
-        ]
-    )
+    lengths = []
+    for y, axis in zip(ends or [u] * len(axes), axes):
+        has_next = inside & after(inside, axis, False)
+        lengths.append(problem.geometry.distance(Vector(y), Vector(after(u, axis))) * has_next)
+    return np.array(lengths)
 
 
 def jump_factors(heights: np.ndarray, p: int, crowding: float = 0.0) -> np.ndarray:
-    """The factors on the first-order terms for `jumps` of these heights, in units of the one that costs half.
+    """The factors on the first-order terms for `jumps` of these heights, which is 1/2 at the height 1.
 
     This is one step of reweighting towards a penalty that levels off, as in Candès, Wakin and Boyd (2008).
-    Jumps that follow each other are the stairs on a steep slope. So the squares of the two on each side,
-    times `crowding`, count against a jump.
+    Jumps that follow each other are the stairs on a steep slope. So a squared height is divided by 1 plus
+    `crowding` times the sum of the two on each side.
     """
     squares = np.square(heights)
     for axis, plane in enumerate(squares if crowding else (), -len(squares)):
-        plane /= 1 + crowding * sum(
-            shift(plane + shift(plane, axis, 0), axis, 0) for shift in (before, after)
-        )
+        beside = sum(shift(plane + shift(plane, axis, 0), axis, 0) for shift in (before, after))
+        plane /= 1 + crowding * beside
     return np.maximum(1 / (1 + (squares if p == 1 else squares.sum(axis=0, keepdims=True))), 0.013)
 
 
@@ -90,10 +86,9 @@ def for_local_noise(
         return problem.weights, None
     strengths = levels * explained_weights(problem, levels, weight)
     weights = np.clip(1 / strengths, 1 / WEIGHT_RANGE, WEIGHT_RANGE)
-    if strengths.min() * WEIGHT_RANGE >= 1 and strengths.max() <= WEIGHT_RANGE:
-        return problem.weights * weights, None
-    # No term may pull on a quiet sample with a noisy one's strength.
-    return problem.weights * weights, least_near(strengths * weights, 1)
+    is_in_range = strengths.min() * WEIGHT_RANGE >= 1 and strengths.max() <= WEIGHT_RANGE
+    # The local minimum keeps a term that spans quiet and noisy samples from oversmoothing the quiet ones.
+    return problem.weights * weights, None if is_in_range else least_near(strengths * weights, 1)
 
 
 def explained_weights(problem: Problem, levels: np.ndarray, weight: float) -> np.ndarray | float:

@@ -47,9 +47,8 @@ def filtered(
             domain = local_sum(waiting, lattice.inside, side - 1)
         if problem.times is not None:  # each patch needs a basis of its own, which is costly
             stride = max(side // 2, stride)
-        work = functools.partial(
-            _in_blocks, problem, residual, levels, basis, basis.noise_spectrum(widths), stride
-        )
+        noise = basis.noise_spectrum(widths)
+        work = functools.partial(_in_blocks, problem, residual, levels, basis, noise, stride)
         sums = np.zeros((len(FILTERS), len(residual) + 1, domain.size), residual.dtype)
         groups = Blocks.cover(problem.geometry, u, domain, lattice.origin, side - 1)
         for places, values in lattice.run(work, groups):
@@ -78,23 +77,18 @@ def _in_blocks(
     local = blocks.read(levels)
     level = patches.values(local).min(axis=1, keepdims=True) if local.min() < local.max() else local.flat[0]
     deviations = level * np.sqrt(noise[waves], dtype=dtype)
-    spectra, functions = (
-        [patches.spectra(blocks.steps(way)) for way in (residual, None)],
-        basis.functions.astype(dtype),
-    )
+    spectra = [patches.spectra(blocks.steps(way)) for way in (residual, None)]
+    functions = basis.functions.astype(dtype)
     if problem.times is not None:
         weighted, times = (patches.values(blocks.read(x)) for x in (problem.weights, problem.times))
         order, own = basis.orthonormal_on(weighted > 0, times, dtype)
-        values, functions = (
-            np.array(spectra) @ functions.T,
-            np.take_along_axis(own, order.argsort()[..., None], 1),
-        )
+        values = np.array(spectra) @ functions.T
+        functions = np.take_along_axis(own, order.argsort()[..., None], 1)
         spectra = list(_transformed(values, functions))
     data, guide = (spectrum[..., waves] / deviations for spectrum in spectra)
     laws = power_laws(basis, 16, 256)[:, waves] / noise[waves]
-    taper = functools.reduce(
-        np.kron, (np.sin(np.pi * (np.arange(n) + 0.5) / n, dtype=dtype) for n in basis.shape)
-    )
+    sines = (np.sin(np.pi * (np.arange(n) + 0.5) / n, dtype=dtype) for n in basis.shape)
+    taper = functools.reduce(np.kron, sines)
     functions, sums = functions[..., waves].mT * taper, []
     for kept, gains in (_spectral(data, laws.astype(dtype), blocks.dim), _guided(data, guide, blocks.dim)):
         # Patches that let little noise through count most, as in BM3D (Dabov et al., 2007).
@@ -114,10 +108,7 @@ def _guided(data: np.ndarray, guide: np.ndarray, dim: int) -> tuple[np.ndarray, 
 
     Each is kept only along the guide's, a direction that turns with the data under isometries.
     """
-    missed, limit = (
-        data - guide,
-        float(chdtri(dim, 1e-3)),
-    )  # what the guide misses by more than this is signal
+    missed, limit = data - guide, float(chdtri(dim, 1e-3))  # a larger squared difference is signal
     guide = guide + missed * (1 - limit / np.maximum(np.square(missed).sum(axis=0), limit))
     power = np.square(guide).sum(axis=0)
     return guide * ((guide * data).sum(axis=0) / (power + 1)), power / (power + 1)
@@ -129,9 +120,8 @@ def _spectral(data: np.ndarray, laws: np.ndarray, dim: int) -> tuple[np.ndarray,
     Data often move mostly in one direction, as a knee does. So that direction and the rest get their own
     laws.
     """
-    parts = (
-        [(data, 1)] if dim == 1 else [(along := _along_main_direction(data, dim), 1), (data - along, dim - 1)]
-    )
+    main = data if dim == 1 else _along_main_direction(data, dim)
+    parts = [(main, 1)] if dim == 1 else [(main, 1), (data - main, dim - 1)]
     kept, mean_gains, noise_shares = 0.0, 0.0, 1 / (1 + laws)
     for part, count in parts:
         misfits = np.square(part).sum(axis=0) @ noise_shares.T + count * np.log1p(laws).sum(axis=1)

@@ -35,7 +35,7 @@ class Objective(NamedTuple):
     r: float = 0.7  # where the information and `faint` add up to 1
     s: float = 0.42
     by_information: float = 0.7  # the strength falls with this power of their sum
-    jump: float = 0.3  # radians; a jump of this height costs half
+    jump: float = 0.3  # radians; alpha1 is halved at a jump of this height
 
 
 OBJECTIVE = Objective()
@@ -48,8 +48,8 @@ class Speckle:
     Attributes
     ----------
     oversampling : pixels per independent one
-    information : Fisher's on the phase of a typical pixel, plus `Objective.faint`
-    proven : the share of the filter's residual that the amplitude proves to be speckle
+    information : the Fisher information on the phase of a typical pixel, plus `Objective.faint`
+    proven : the fraction of the residual's variance that is speckle, by its dependence on the amplitude
     shares : the filter's share in the result, where the noise has each of the `LEVELS`
     overall : its mean share in the windows
     """
@@ -61,7 +61,7 @@ class Speckle:
     overall: float = 0.0
 
     def share_at(self, levels: np.ndarray) -> np.ndarray:
-        """In pure noise nothing can be judged, and this filter draws the fewest fringes."""
+        """The share at these noise levels. It is 1 in pure noise, where this filter invents least."""
         return np.interp(levels, (*LEVELS, 1.6), (*self.shares, 1)).astype(levels.dtype)
 
     @classmethod
@@ -84,7 +84,7 @@ class Speckle:
         run: Run,
     ) -> tuple[Outcome, np.ndarray]:
         """The result and its data term's weights, for `problem` as it was posed from `samples`."""
-        planes = np.empty((len(_Terms._fields), *problem.inside.shape), problem.data.dtype)
+        planes = np.empty((4, *problem.inside.shape), problem.data.dtype)
         for k, (angles, inside) in enumerate(zip(problem.data[0], problem.inside)):
             run.report(0, 0)
             amplitude = None if samples.amplitude is None else samples.amplitude[k]
@@ -105,21 +105,11 @@ class Speckle:
         )
         first = Outcome([u[None].copy(), after(u, -2)[None], after(u, -1)[None]], 0.0, 0, False)
         if iterations := min(25, run.max_iter // 3):  # enough to show the jumps
-            first = solver(
-                problem, first.points, replace(run, tol=0, max_iter=iterations, rough=True, keep_duals=True)
-            )
+            rough = replace(run, tol=0, max_iter=iterations, rough=True, keep_duals=True)
+            first = solver(problem, first.points, rough)
         heights = jumps(problem, first.points, problem.inside) * (weights > 0) / OBJECTIVE.jump
         problem = replace(problem, term_factors=np.array([factors * jump_factors(heights, 2)[0], factors]))
         return continued(solver, problem, first, run), weights
-
-
-class _Terms(NamedTuple):
-    """Of one image: the fringes, the data term's angles and weights, and the regulariser's factors."""
-
-    fringes: np.ndarray
-    target: np.ndarray
-    weights: np.ndarray
-    factors: np.ndarray
 
 
 def _image_terms(
@@ -130,12 +120,12 @@ def _image_terms(
     origin: Sequence[int],
     speckle: Speckle,
     run: Map,
-) -> _Terms:
-    """`weights` are the user's over their mean.
+) -> list[np.ndarray]:
+    """For one image: the fringes, the data term's angles and weights, and the regulariser's factors.
 
-    They are often a coherence, which the likelihood already holds and which falls on dense fringes. So the
-    search for fringes only drops pixels with weights near 0. The data term takes each weight over the local
-    mean, which is clipped to 1/8..8.
+    `weights` are the user's over their mean. They are often a coherence, which the likelihood already holds
+    and which falls on dense fringes. So the search for fringes only drops pixels with weights near 0. The
+    data term takes each weight over the local mean, which is clipped to 1/8..8.
     """
     margins = [(first % ALIGNMENT, -(first + size) % ALIGNMENT) for first, size in zip(origin, angles.shape)]
     image = tuple(slice(before, before + size) for (before, _), size in zip(margins, angles.shape))
@@ -143,22 +133,10 @@ def _image_terms(
     usable = np.square(weights) / (np.square(weights) + 0.04**2)
     local = local_mean(cell_means(weights), cell_means(np.sign(weights)), CELL)
     relative = weights / at_pixels(np.clip(local, 1 / 8, 8))
-    heeded = usable if amplitude is None else np.pad(amplitude, margins) * usable
-    ifg = Interferogram.levelled(phasors(angles), heeded, np.pad(inside, margins), speckle.oversampling)
-    terms = _terms(ifg, pilot(ifg, run), angles, relative, usable, speckle)
-    return _Terms(*(plane[image] for plane in terms))
+    amplitude = usable if amplitude is None else np.pad(amplitude, margins) * usable
+    ifg = Interferogram.levelled(phasors(angles), amplitude, np.pad(inside, margins), speckle.oversampling)
+    fringes = pilot(ifg, run)
 
-
-def _terms(
-    ifg: Interferogram,
-    fringes: np.ndarray,
-    angles: np.ndarray,
-    on_data: np.ndarray,
-    on_fringes: np.ndarray,
-    speckle: Speckle,
-    brightest: float = 3.0,
-) -> _Terms:
-    """Where `fringes` are 0, `angles` stand in. Amplitudes count up to `brightest` times the local mean."""
     start, objective = np.where(np.abs(fringes) > TINY, np.angle(fringes), angles), OBJECTIVE
     likelihood = ifg.likelihood(unit(fringes))
     information = likelihood.information + objective.faint
@@ -166,9 +144,11 @@ def _terms(
     distance = angles - start
     distance -= np.float32(math.tau) * np.rint(distance * np.float32(1 / math.tau))
     # With the factor sinc, the squared distance has the likelihood's derivative at the fringes.
-    of_data = np.minimum(np.abs(ifg.z), brightest) * np.sinc(distance / np.float32(np.pi)).clip(0)
-    of_data *= at_pixels(share / likelihood.signal) * on_data
-    weights = of_data + at_pixels(1 - share) * on_fringes
+    # Amplitudes count up to three times their local mean.
+    of_data = np.minimum(np.abs(ifg.z), 3.0) * np.sinc(distance / np.float32(np.pi)).clip(0)
+    of_data *= at_pixels(share / likelihood.signal) * relative
+    weights = of_data + at_pixels(1 - share) * usable
     factors = (information / speckle.information) ** -objective.by_information
     factors = np.where(smoothed(ifg.presence, CELL) > 0.05, factors, 1)  # deep in a hole, nothing is known
-    return _Terms(start, start + distance * of_data / (weights + TINY), weights, at_pixels(factors))
+    target = start + distance * of_data / (weights + TINY)
+    return [plane[image] for plane in (start, target, weights, at_pixels(factors))]

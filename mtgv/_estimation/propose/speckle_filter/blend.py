@@ -7,8 +7,6 @@ weights, which are positive and sum to 1, so it cannot invent structure that no 
 are in blend.json, which tests/benchmarks/speckle_fit.py fits to simulated speckle.
 """
 
-from __future__ import annotations
-
 import functools
 import json
 from pathlib import Path
@@ -93,6 +91,4 @@ class Blend(NamedTuple):
 @functools.cache
 def fitted_blends() -> list[Blend]:
     stages = json.loads(FITTED.read_text(encoding="utf-8"))
-    return [
-        Blend(**{name: np.array(values, np.float32) for name, values in stage.items()}) for stage in stages
-    ]
+    return [Blend(**{name: np.array(x, np.float32) for name, x in stage.items()}) for stage in stages]

@@ -49,11 +49,8 @@ def _correlate(planes: np.ndarray, kernel: np.ndarray, step: int, line: np.ndarr
             for i in range(len(line)):
                 line[i] = 0
             for other in range(max(row - reach, 0), min(row + reach + 1, rows)):
-                middle, source, factor = (
-                    line[reach * step :],
-                    planes[plane, other],
-                    kernel[other - row + reach],
-                )
+                middle, source = line[reach * step :], planes[plane, other]
+                factor = kernel[other - row + reach]
                 for i in range(length):
                     middle[i] += source[i] * factor
             for k in range(len(kernel)):

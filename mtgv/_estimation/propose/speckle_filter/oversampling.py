@@ -24,9 +24,8 @@ def oversampling(windows: Samples) -> float | None:
     amplitudes = np.ones(windows.status.shape) if windows.amplitude is None else windows.amplitude
     logarithms = np.log(np.where(known, _blocks(amplitudes), np.nan)[chosen])
     # An amplitude that changes by less than a percent from pixel to pixel carries no speckle.
-    has_speckle = (
-        np.count_nonzero(abs(np.diff(logarithms)) > 0.01) > np.isfinite(np.diff(logarithms)).sum() / 2
-    )
+    changes = abs(np.diff(logarithms))
+    has_speckle = np.count_nonzero(changes > 0.01) > np.isfinite(changes).sum() / 2
     total = 1.0
     for axes in ((0, 1, 2), (0, 2, 1)):
         of_phase = _phase_correlation(angles.transpose(axes))
@@ -46,15 +45,15 @@ def _blocks(images: np.ndarray) -> np.ndarray:
     return whole.swapaxes(2, 3).reshape(-1, _BLOCK, _BLOCK)
 
 
-def _lagged_products(values: np.ndarray, known: np.ndarray, lags: int = 4) -> np.ndarray:
-    """Each block's mean products at the first lags down the rows, as (lags, blocks). Holes hold 0."""
-    sums = [np.sum(values[:, lag:] * values[:, :-lag].conj(), (1, 2)) for lag in range(1, lags + 1)]
-    counts = [np.count_nonzero(known[:, lag:] & known[:, :-lag], (1, 2)) for lag in range(1, lags + 1)]
+def _lagged_products(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Each block's mean products at the lags 1 to 4 down the rows, as (lags, blocks). Holes hold 0."""
+    sums = [np.sum(values[:, lag:] * values[:, :-lag].conj(), (1, 2)) for lag in range(1, 5)]
+    counts = [np.count_nonzero(known[:, lag:] & known[:, :-lag], (1, 2)) for lag in range(1, 5)]
     return np.array(sums) / np.maximum(counts, 1)
 
 
 def _amplitude_correlation(logarithms: np.ndarray) -> np.ndarray:
-    """That of the amplitude's square root, with bright targets cut."""
+    """The autocorrelation of the amplitude's square root, with bright targets clipped."""
     roots = np.exp(np.minimum(logarithms - np.nanmean(logarithms, (1, 2), keepdims=True), 2) / 2)
     roots -= np.nanmean(roots, (1, 2), keepdims=True)
     roots /= np.nanstd(roots, (1, 2), keepdims=True) + 1e-9
@@ -62,7 +61,7 @@ def _amplitude_correlation(logarithms: np.ndarray) -> np.ndarray:
 
 
 def _phase_correlation(angles: np.ndarray) -> np.ndarray:
-    """That of the phasors without their mean slope, in the noisiest two fifths of the blocks."""
+    """The autocorrelation of the phasors without their mean slope, in the noisiest 40% of the blocks."""
     known = ~np.isnan(angles)
     products = _lagged_products(phasors(np.nan_to_num(angles)) * known, known)
     correlation = (products * unit(products[0]).conj() ** np.arange(1, 5)[:, None]).real

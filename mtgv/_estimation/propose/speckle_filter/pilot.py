@@ -53,7 +53,7 @@ DETECTION = Detection()
 
 
 class Likelihood(NamedTuple):
-    """In cells: m, the variance of the whole noise, and m / (v K)."""
+    """Per cell, in the module's symbols: m, the variance of the complex noise, and m / (v K)."""
 
     signal: np.ndarray
     variance: np.ndarray
@@ -86,32 +86,27 @@ class Interferogram:
         """With the amplitude divided by its local mean. It may have any unit, and is 0 without data."""
         known = amplitude > 0
         presence = cell_means(known.astype(np.float32))
-        logarithm = np.log(amplitude, where=known, out=np.zeros_like(amplitude)).astype(
-            np.float32, copy=False
-        )
+        logarithm = np.log(amplitude, where=known, out=np.zeros_like(amplitude))
+        logarithm = logarithm.astype(np.float32, copy=False)
         logarithm -= at_pixels(local_mean(cell_means(logarithm), presence, _LEVEL_WIDTH))
         relative = np.exp(np.minimum(logarithm, np.float32(np.log(detection.brightest)))) * known
         relative /= at_pixels(local_mean(cell_means(relative), presence, _LEVEL_WIDTH)) + TINY
         return cls(phasors * relative, inside, presence, oversampling)
 
-    def likelihood(
-        self, phasors: np.ndarray, *, width: float = 3.5, least_variance: float = 1e-4
-    ) -> Likelihood:
-        """Around the phase of these unit phasors, from local means of this `width`.
-
-        `least_variance` is added to v, which bounds the precision of data without noise.
-        """
+    def likelihood(self, phasors: np.ndarray) -> Likelihood:
+        """The speckle's local statistics around the phase of these unit phasors."""
+        width = 3.5
         flat = self.z * phasors.conj()
         squares = cell_means(np.square(flat.view(np.float32)).view(np.complex64))
         moments = np.stack([cell_means(flat.real), squares.real, squares.imag])
         signal, along, across = local_mean(moments, self.presence, width)
         signal = np.maximum(signal, _LEAST_SIGNAL)
-        across += least_variance + emptiness(self.presence, width) ** 4
+        across += 1e-4 + emptiness(self.presence, width) ** 4  # bounds the precision of data without noise
         variance = np.maximum(along - signal**2, 0) + across
         return Likelihood(signal, variance, signal / (across * self.oversampling))
 
     def compare(self, candidates: list[np.ndarray], reference: np.ndarray, run: Map) -> Comparison:
-        reference = unit(reference)
+        reference, presence = unit(reference), self.presence
         likelihood = self.likelihood(reference)
         known = True if self.presence.min() == 1 else self.z != 0
 
@@ -128,57 +123,43 @@ class Interferogram:
                 change, length = change * known, length * known
             gain = inner_product(change, self.z) * likelihood.precision
             distance = inner_product(change, change) * likelihood.information
-            return Comparison.features_of(
-                gain, distance, cell_means(length) / likelihood.signal, self.presence
-            )
+            amplitude = cell_means(length) / likelihood.signal
+            return Comparison.features_of(gain, distance, amplitude, presence)
 
         agreement = inner_product(reference, self.z) / np.sqrt(likelihood.variance * self.oversampling)
-        shared = Comparison.shared_features(
-            likelihood.information, agreement, self.oversampling, self.presence
-        )
+        shared = Comparison.shared_features(likelihood.information, agreement, self.oversampling, presence)
         return Comparison(candidates, np.concatenate([*run(measure, candidates), shared]), self.presence)
 
     def with_signal(self, phasors: np.ndarray) -> np.ndarray:
-        """m exp(i phase), as a guide that counts for less where the data agree less with it."""
+        """m exp(i phase): the phasors, scaled by the data's local mean along them."""
         phasors = unit(phasors)
         return phasors * at_pixels(self.likelihood(phasors).signal)
 
 
-def fourier_estimates(
-    ifg: Interferogram,
-    run: Map,
-    detection: Detection = DETECTION,
-    *,
-    cautious_sizes: tuple[int, int] = (4 * ALIGNMENT, 16),
-    guided_sizes: tuple[int, ...] = (32, 16, 8),
-) -> list[np.ndarray]:
-    """Steps 1 and 2: estimates of m exp(i phase). The first is the best for most scenes.
+def fourier_estimates(ifg: Interferogram, run: Map, detection: Detection = DETECTION) -> list[np.ndarray]:
+    """Steps 1 and 2: estimates of m exp(i phase). The first is the best for most scenes."""
 
-    The sizes are the sides of the square patches in each step, in pixels.
-    """
-
-    def filtered(
-        images: list[np.ndarray], variance: np.ndarray, shrinkage: Shrinkage, size: int
-    ) -> np.ndarray:
-        return windowed_fourier(images, variance, size, max(size // 4, CELL), shrinkage)
+    def filtered(images: list[np.ndarray], limit: np.ndarray, shrinkage: Shrinkage, size: int) -> np.ndarray:
+        return windowed_fourier(images, limit, size, max(size // 4, CELL), shrinkage)
 
     # Until fringes are known, all power counts as noise.
     threshold = power(ifg.z) * np.float32(detection.cautious * ifg.oversampling)
-    wide, narrow = run(partial(filtered, [ifg.z], threshold, Shrinkage(0.5)), cautious_sizes)
+    wide, narrow = run(
+        partial(filtered, [ifg.z], threshold, Shrinkage(0.5)), (4 * ALIGNMENT, 16)
+    )  # patch sides
     plain = local_mean(cell_means(ifg.z), ifg.presence, _LEVEL_WIDTH)
     cautious = 0.5 * (wide + narrow) + at_pixels(detection.plain_mean * plain)
 
     direction = unit(cautious)
     signal, variance, _ = ifg.likelihood(direction)
     signal = local_mean(signal * ifg.presence, ifg.presence, _LEVEL_WIDTH) + TINY
-    level = detection.guided + detection.guided_growth * np.log1p(
-        variance / np.maximum(signal, _LEAST_SIGNAL) ** 2
-    )
+    noise_to_signal = variance / np.maximum(signal, _LEAST_SIGNAL) ** 2
+    level = detection.guided + detection.guided_growth * np.log1p(noise_to_signal)
     weight = at_pixels(1 / variance)
     threshold = at_pixels(level * ifg.oversampling * ifg.presence / variance)
     images = [ifg.z * weight, direction * at_pixels(signal * ifg.presence / variance)]
     shrinkage = Shrinkage(1.0, detection.guide_boost, detection.guide_weight)
-    guided = run(partial(filtered, images, threshold, shrinkage), guided_sizes)
+    guided = run(partial(filtered, images, threshold, shrinkage), (32, 16, 8))
     weight = 1 / weight
     for estimate in guided:
         estimate *= weight
@@ -189,19 +170,17 @@ def fourier_estimates(
     return [mean, wide, *guided]
 
 
-def candidates(
-    ifg: Interferogram, estimates: list[np.ndarray], stage: int, run: Map, *, plain_width: float = 16.0
-) -> Comparison:
+def candidates(ifg: Interferogram, estimates: list[np.ndarray], stage: int, run: Map) -> Comparison:
     """Step 3 up to the blend: compare `estimates`, and means along the fringes of the first, with that first.
 
-    The last `stage` adds a mean of `plain_width` that assumes no slope. It serves in pure noise, where all
+    The last `stage` adds a wide mean that assumes no slope. It serves in pure noise, where all
     the others find chance fringes.
     """
     guide = estimates[0]
     weight = at_pixels(1 / ifg.likelihood(unit(guide)).variance)
     z, steps, scale = ifg.z * weight, fringe_steps(guide * weight) * ifg.presence, 1 / weight
     if stage == len(_MEAN_WIDTHS) - 1:
-        estimates = [*estimates, at_pixels(local_mean(cell_means(ifg.z), ifg.presence, plain_width))]
+        estimates = [*estimates, at_pixels(local_mean(cell_means(ifg.z), ifg.presence, 16.0))]
 
     def mean(width: float) -> np.ndarray:
         return fringe_mean(z, steps, ifg.inside, width) * scale

@@ -25,20 +25,13 @@ class Shrinkage(NamedTuple):
 
 
 def windowed_fourier(
-    images: list[np.ndarray],
-    threshold: np.ndarray,
-    size: int,
-    step: int,
-    shrinkage: Shrinkage,
-    *,
-    window_power: float = 1.5,
-    lanes: int = 32,
+    images: list[np.ndarray], threshold: np.ndarray, size: int, step: int, shrinkage: Shrinkage
 ) -> np.ndarray:
     """Filter the first of `images`; a second one is the guide. Their sides are multiples of `step`.
 
     A frequency's threshold is the power that white noise of the variance `threshold` would give it.
     `size`, the side of a patch, is a power of two and a multiple of `step`. Patches are tapered by a sine to
-    the `window_power`. Inner loops are padded to a multiple of `lanes`, so that they vectorise fully.
+    the power 1.5.
     """
     (rows, columns), margin = threshold.shape, size - step
     planes = [part for image in images for part in (image.real, image.imag)] + [threshold]
@@ -47,12 +40,12 @@ def windowed_fourier(
     core = slice(margin, -margin), slice(None), slice(margin // step, -margin // step)
     for target, plane in zip(reordered, planes):
         target[core] = plane.reshape(rows, -1, step).swapaxes(1, 2)
-    window = np.sin(np.pi * (np.arange(size) + 0.5) / size, dtype=np.float32) ** window_power
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size, dtype=np.float32) ** 1.5
     roots = np.exp(2j * np.pi * np.arange(size // 2) / size).astype(np.complex64)
     strip = np.empty((len(planes) - 1, size, step * shape[2]), np.float32)
     # Several rows of a strip go through the second transform together, which keeps its loops long.
     together = max(size // 16, 1)
-    spectra = np.zeros((4, size, -(-together * shape[2] // lanes) * lanes), np.float32)
+    spectra = np.zeros((4, size, -(-together * shape[2] // 32) * 32), np.float32)  # padded to vectorise
     noise = np.zeros(strip.shape[2], np.float32), np.zeros(spectra.shape[2], np.float32)
     flat = (array.reshape(*array.shape[:2], -1) for array in (reordered, result))
     _filter(*flat, step, together, window, roots, np.array(shrinkage, np.float32), strip, spectra, *noise)
@@ -136,10 +129,8 @@ def _shrink(spectra: np.ndarray, noise: np.ndarray, shrinkage: np.ndarray) -> No
             power = real[i] * real[i] + imaginary[i] * imaginary[i]
             guide = guide_real[i] * guide_real[i] + guide_imaginary[i] * guide_imaginary[i]
             level = noise[i] + np.float32(1e-15)
-            excess = (
-                power * (level + min(guide_boost * guide, level)) + (guide_weight * guide - level) * level
-            )
-            excess = max(excess, np.float32(0))
+            boosted = power * (level + min(guide_boost * guide, level))
+            excess = max(boosted + (guide_weight * guide - level) * level, np.float32(0))
             gain = np.divide(excess, excess + half_gain * level * level)
             real[i], imaginary[i] = real[i] * gain, imaginary[i] * gain
 
