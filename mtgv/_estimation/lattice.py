@@ -37,6 +37,10 @@ class Lattice:
     def _cell_regions(self) -> np.ndarray | None:
         return None if self.regions is None else self.gather(self.regions[None]).max(axis=-1)
 
+    def within(self, inside: np.ndarray) -> "Lattice":
+        """The same cells, on another domain."""
+        return Lattice(inside, self.run, self.origin)
+
     def fill(self, result: np.ndarray, function: Callable[[Box], np.ndarray], reach: int = 0) -> np.ndarray:
         """Fill an array (..., *grid) from a filter of this reach, in boxes of rows that stay in the cache."""
         planes = (slice(None),) * (result.ndim - self.inside.ndim)

@@ -46,27 +46,22 @@ def bytes_per_sample(
     """The peak memory of a solve, for data that are computed in their own precision."""
     geometry, model = manifold.geometry(point_shape), Model(options.model, len(options.coupled))
     result = manifold.result_dtype(dtype)
-    copies = 1.6 if options.solver == "cppa" else 1.15  # of the state: ghosts, or CPPA's own and its indices
+    copies = 1.6 if options.solver == "cppa" else 1.15  # for ghost cells, or CPPA's copy and indices
     numbers = copies * Planes(geometry, model).count + (model.fields + 1) * geometry.size + 3
     if options.has_pilot:  # its points and duals, the factors, and the local statistics
-        numbers += (
-            (model.fields + len(model.terms)) * geometry.size + 2 * len(model.groups) + 2 * model.ndim + 4
+        numbers += (model.fields + len(model.terms)) * geometry.size + 2 * (
+            len(model.groups) + model.ndim + 2
         )
     if options.refine and wraps(geometry) and model.ndim == 2:
         numbers = max(numbers, BYTES_PER_PIXEL * 8 / np.finfo(result).bits)
-    return (
-        numbers * np.finfo(result).bits / 8
-        + 8 * geometry.size
-        + math.prod(point_shape) * result.itemsize
-        + 11
-    )
+    output = math.prod(point_shape) * result.itemsize
+    return numbers * np.finfo(result).bits / 8 + 8 * geometry.size + output + 11
 
 
 @contextlib.contextmanager
 def _run(options: Options, report: OnProgress | None) -> Iterator[Run]:
-    run = Run(
-        options.tol, options.max_iter, options.workers, default_tol=options.default_tol, keep_duals=False
-    )
+    effort = options.tol, options.max_iter, options.workers
+    run = Run(*effort, default_tol=options.default_tol, keep_duals=False)
     if report or not options.progress:
         yield replace(run, report=report) if report else run
         return
@@ -105,9 +100,7 @@ def execute(
     moved = np.zeros(inside.shape, np.float32)
     if inside.any():
         box = bounding_box(inside)
-        corner = [
-            part.start + (origin[axis] if origin else 0) for part, axis in zip(box[1:], options.coupled)
-        ]
+        corner = [cut.start + (origin[k] if origin else 0) for cut, k in zip(box[1:], options.coupled)]
         with _run(options, report) as run, thread_map(options.workers) as mapper:
             part, lattice = stacked.crop(box), Lattice(inside[box], mapper, corner)
             problem, scale = pose(part, lattice.inside, plan, dtype, fixed)
@@ -124,10 +117,9 @@ def execute(
         planes = outcome.points[field]
         if planes.shape != stacked.planes.shape:
             planes = stacked.planes.astype(planes.dtype)
-            planes[(slice(None), *box)] = outcome.points[field]
-        return _encode(
-            unstack(planes, options.coupled, grid), data, samples.manifold, written, options.nodata
-        )
+            planes[:, *box] = outcome.points[field]
+        planes = unstack(planes, options.coupled, grid)
+        return _encode(planes, data, samples.manifold, written, options.nodata)
 
     fields = [1 + options.coupled.index(axis) if axis in options.coupled else 0 for axis in options.axes]
     y = tuple(map(as_array, fields)) if end_points and Model(options.model, 1).fields > 1 else ()
@@ -136,9 +128,9 @@ def execute(
     alpha1, alpha0 = plan.alphas
     statistics = outcome.energy * scale, outcome.iterations, outcome.converged, alpha0, alpha1
     weights, outliers, moved = (unstack(x, options.coupled, grid) for x in (weights, outliers, moved))
-    filled, let_go = (int(np.count_nonzero(flags)) for flags in (inpainted, outliers))
+    filled, rejected = (int(np.count_nonzero(flags)) for flags in (inpainted, outliers))
     found = plan.noise_level, plan.shares, outcome.reason.value if outcome.points else "there are no data"
-    solution = Solution(as_array(0), y, *statistics, filled, plan.r, options.s, weights, let_go, *found)
+    solution = Solution(as_array(0), y, *statistics, filled, plan.r, options.s, weights, rejected, *found)
     return Result(solution, samples.status == BAD, inpainted, outliers, known, moved)
 
 

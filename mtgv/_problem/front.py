@@ -16,7 +16,7 @@ from ..manifolds import manifold as look_up
 from .execute import Result, bytes_per_sample, execute
 from .options import Options
 from .plan import Plan
-from .settling import settle
+from .settling import given_levels, settle
 from .solution import Solution, warn, warn_of_bad, warn_of_max_iter
 
 
@@ -42,12 +42,10 @@ def prepare(
 
 
 def with_noise_checked(windows: list[Window], manifold: Manifold, options: Options) -> list[Window]:
-    """`windows`, if a given noise suits the manifold. An array is judged by its median in them."""
+    """Return `windows`, after checking that the median of a given noise is plausible on the manifold."""
     if options.noise_is_given:
-        given = [w.samples.noise[w.samples.known] for w in windows if w.samples.noise is not None]
-        levels = np.concatenate([[], *given])
-        levels = levels[~np.isnan(levels)]
-        check_noise(float(np.median(levels)) if levels.size else options.noise or 0.0, manifold)
+        levels = given_levels([window.samples for window in windows], options)
+        check_noise(float(np.median(levels)) if levels.size else 0.0, manifold)
     return windows
 
 

@@ -20,11 +20,11 @@ from .pipeline import Pipeline
 from .plan import Plan
 from .posing import pose
 
-COORDINATES = 40_000  # in the windows on which all is settled
+COORDINATES = 40_000  # the size of the batch of windows on which parameters are chosen
 
 
 def trial(batch: Samples, plan: Plan, mapper: Map) -> Pipeline:
-    """The pipeline on windows side by side. It has the default effort, whatever the user's is."""
+    """The pipeline on windows side by side. It ignores the user's `tol` and `max_iter`."""
     is_signal = len(plan.options.coupled) == 1
     tol = 2e-3 if is_signal else 1e-2
     plan = replace(plan, options=replace(plan.options, tol=tol))
@@ -35,7 +35,7 @@ def trial(batch: Samples, plan: Plan, mapper: Map) -> Pipeline:
 
 
 def copies_that_fit(windows: Samples, least: int, most: int) -> int:
-    """Few samples give a rough estimate, so they are altered in more ways."""
+    """The number of probes or folds: more for few samples, whose error estimate varies most."""
     coordinates = np.count_nonzero(windows.known) * windows.geometry.dim
     return int(np.clip(COORDINATES // (2 * coordinates), least, most))
 
@@ -47,8 +47,8 @@ def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     probed, scored = trial(stein.batch, plan, mapper), stein.scored
     candidates, levels = probed.proposed()[1], windows.noise[scored]
     assert candidates is not None
-    # An outlier or a light sample says nothing of the error, even if a probe has just made it one. Nor does
-    # one beside a step in the noise, whose own level may be far off.
+    # Errors count less at samples of low weight, at outliers in any probed copy, and beside steps in the
+    # noise, where the level may be far off.
     reach = 3 * probed.lattice.side // 4
     evenness = least_near(windows.noise, reach) / most_near(windows.noise, reach)
     trust = (candidates.trust().reshape(-1, *scored.shape).min(axis=0) ** 2 * evenness**4)[scored] + 1e-12
@@ -58,10 +58,8 @@ def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     # A level that was read from a few patches, since it is far above the quiet one, is the least certain.
     margins = np.clip(1.1 - 1.2 * plan.noise.quiet / levels, 0.15, 0.5) * (not plan.options.noise_is_given)
     best = stein_shares(moves, follows, plan.noise.sharing, margins)
-    counted, near = (
-        trust * (stein_holds(geometry, levels) + 0.1),
-        probed.lattice.pick(candidates.nearness, scored),
-    )
+    counted = trust * (stein_holds(geometry, levels) + 0.1)
+    near = probed.lattice.pick(candidates.nearness, scored)
     mix = Shares.fit(near, geometry.dim, lambda weights: best(weights * counted))
     plan = replace(plan, mix=mix)
     if _may_be_speckle(windows) and (speckle := Speckle.survey(windows)):
@@ -85,7 +83,7 @@ def _with_shares(
     """The speckle filter with its shares against the `general` mix of the probed windows.
 
     Stein's estimate fails where noise wraps. Held-out samples fail where it is far below the detail, since
-    they show how well a filter interpolates. So each judges the pixels for which it holds.
+    they show how well a filter interpolates. So each is used on the pixels where it is valid.
     """
     geometry, scored, filtered = windows.geometry, stein.scored, probed.speckle(speckle).outcome.points[0]
     own, low = stein.terms(filtered), probed.levels[: len(scored)][scored]
@@ -121,8 +119,8 @@ def _held_out_errors(
     general, filtered = (Vector(u[:, scored]) for u in holed)
     way, levels = geometry.log(general, filtered), pipeline.speckle_levels(speckle, holed[1])[scored]
     errors = np.array([held_out.errors(np.array(geometry.exp(general, way * t)), levels) for t in TRIED])
-    # Held-out errors miss a pixel's own pull on its result. Add the cost of that pull, taking four fifths of
-    # it for noise. Moves far below the noise are left out: they come from the other holes.
+    # Cross-validation ignores a pixel's influence on its own result. Add the error from that move, with four
+    # fifths of it taken as noise. Moves far below the noise are left out: they come from the other holes.
     first, second = (
         geometry.log(start, Vector(np.resize(u, (1, *scored.shape))[:, scored]))[0]
         for start, u in zip((general, filtered), whole)
@@ -132,9 +130,8 @@ def _held_out_errors(
     errors += moves * (moves - 0.4 * misses) * (np.abs(moves) > 0.25)
     # The rims of the windows count for little: the speckle filter reaches far, and is not at its best there.
     inner = least_near(np.pad(pipeline.problem.inside, [(0, 0), (1, 1), (1, 1)]), 6)[:, 1:-1, 1:-1]
-    trust = np.minimum(np.resize(windows.weights, scored.shape) / plan.weight, 2)[scored] * (
-        inner[scored] + 0.05
-    )
+    trust = np.minimum(np.resize(windows.weights, scored.shape) / plan.weight, 2)[scored]
+    trust = trust * (inner[scored] + 0.05)
     if held_out.batch.amplitude is not None and scored.any():  # bright pixels have the better phase
         amplitude = held_out.batch.amplitude[scored]
         trust = trust * np.sqrt(amplitude / np.median(amplitude)).clip(0, 2)

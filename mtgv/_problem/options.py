@@ -22,7 +22,6 @@ OPTION_NAMES = (
 LOSSES = ("quadratic", "robust")
 DEFAULT_BALANCE = 0.3
 _LONG_SIGNAL = 10_000  # samples
-_BOOLEANS = False, True
 
 
 @dataclass(frozen=True)
@@ -68,11 +67,9 @@ class Options:
         """Check keyword options for an array with this grid shape; None stands for the default."""
         for name in given:
             if name not in OPTION_NAMES:
-                close = difflib.get_close_matches(name, OPTION_NAMES, 1)
-                hint = (
-                    f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTION_NAMES)}"
-                )
-                raise TypeError(f"unknown option {name!r}; {hint}")
+                if close := difflib.get_close_matches(name, OPTION_NAMES, 1):
+                    raise TypeError(f"unknown option {name!r}; did you mean {close[0]!r}?")
+                raise TypeError(f"unknown option {name!r}; the options are {', '.join(OPTION_NAMES)}")
         given = {name: value for name, value in given.items() if value is not None}
         axes = _axes(given.get("axes"), grid)
         coupled = tuple(axis for axis in axes if grid[axis] > 1) or axes[-1:]
@@ -83,12 +80,10 @@ class Options:
             raise ValueError("solver='cppa' needs p=1, as in the paper; use the default solver for p=2")
         r, s, alphas, model = _strength(given, one_of("model", given.get("model", "tgv"), MODELS))
         tol = _number("tol", given["tol"], zero=True) if "tol" in given else None
-        adapt = bool(
-            one_of("adapt", given.get("adapt", r is None and tol != 0 and solver != "cppa"), _BOOLEANS)
-        )
+        adapt = _flag("adapt", given.get("adapt", r is None and tol != 0 and solver != "cppa"))
         usual_tol, max_iter = _default_effort(solver, len(coupled), math.prod(grid), adapt)
         loss = one_of("loss", given.get("loss", "quadratic"), LOSSES)
-        sharpen = bool(one_of("sharpen", given.get("sharpen", False), _BOOLEANS))
+        sharpen = _flag("sharpen", given.get("sharpen", False))
         if solver == "cppa" and (adapt or sharpen or loss == "robust"):
             raise ValueError(
                 "solver='cppa' minimises the paper's objective alone; adapt, sharpen and loss='robust' "
@@ -114,7 +109,7 @@ class Options:
             alphas=alphas,
             model=model,
             p=int(p),
-            inpaint=bool(one_of("inpaint", given.get("inpaint", False), _BOOLEANS)),
+            inpaint=_flag("inpaint", given.get("inpaint", False)),
             axes=axes,
             coupled=coupled,
             spacing=tuple(spacing[axis] for axis in coupled),
@@ -167,7 +162,7 @@ def _default_effort(solver: str, ndim: int, samples: int, adapt: bool) -> tuple[
 def _refine(value: Any, adapt: bool, r: float | None, model: Model) -> bool:
     if value is None:
         return adapt and r is None and model.fields > 1
-    if not one_of("refine", value, _BOOLEANS):
+    if not _flag("refine", value):
         return False
     if not adapt:
         raise ValueError("refine needs the adaptive objective; leave it out, or add adapt=True (--adapt)")
@@ -232,6 +227,10 @@ def one_of(name: str, value: Any, choices: Any) -> Any:
     if np.ndim(value) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def _flag(name: str, value: Any) -> bool:
+    return bool(one_of(name, value, (False, True)))
 
 
 def _axes(value: Any, grid: tuple[int, ...]) -> tuple[int, ...]:

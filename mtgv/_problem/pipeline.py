@@ -3,7 +3,7 @@
 1. Measure each sample's noise.
 2. Minimise TGV: a pilot, and a second pass with weights for the jumps, detail and outliers that it shows.
 3. Propose other estimates: two Wiener filters around that result, the data, and the speckle filter.
-4. Mix them by the plan's shares, and give way where a small region's residual is far above its noise.
+4. Mix them by the plan's shares, and restore the data where a region's residual is far above its noise.
 
 `judging` runs the same steps on altered windows, to find the shares.
 """
@@ -52,7 +52,7 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True)
 class Pipeline:
-    """For stacked `samples`. `problem` is the paper's objective with the user's weights, over `scale`."""
+    """The four steps on stacked `samples`. `problem` is the paper's objective, divided by `scale`."""
 
     samples: Samples
     problem: Problem
@@ -119,9 +119,9 @@ class Pipeline:
         return Pass(*found, np.ones_like(self.problem.weights))
 
     def speckle_levels(self, speckle: Speckle, u: np.ndarray) -> np.ndarray:
-        """Each sample's noise, given the speckle filter's result. A number from the user holds as it is.
+        """Each sample's noise, given the speckle filter's result. A given number is kept.
 
-        A map of theirs may be raised, since one made from a coherence misses rivers that its window spans.
+        A given map may be raised, since a coherence window blurs away narrow noisy features such as rivers.
         """
         if self.plan.options.noise is not None:
             return self.levels
@@ -130,7 +130,7 @@ class Pipeline:
         return speckle_levels(self.problem, amplitude, *found, self.lattice)
 
     def result(self) -> Pass:
-        """The TGV pass with the largest share, but with the mix of all candidates for its `u`."""
+        """The final mix as `u`, with the statistics of the pass (TGV or speckle) of the larger share."""
         plan, data, known = self.plan, self.problem.data, self.problem.weights > 0
         (outcome, weights, kept), u = self._with_speckle(plan.speckle) if plan.speckle else self.general()
         wants_no_spikes = plan.options.loss == "robust" and "loss" not in plan.options.left_open
@@ -158,21 +158,16 @@ class Pipeline:
             main, general = self.general()
             u = self._towards(u, general, rest)
         elif (is_wanted := lattice.means(rest, problem.weights > 0) > 0).any():
-            near = (
-                lattice.spread(np.fmax.reduce(lattice.around(1.0 * is_wanted, 3), axis=-1) > 0)
-                & problem.inside
-            )
+            cells = np.fmax.reduce(lattice.around(1.0 * is_wanted, 3), axis=-1) > 0
+            near = lattice.spread(cells) & problem.inside
             u = self._towards(u, self._within(near).general()[1], rest * near)
         is_false = false_residues(problem, u[0], filtered[0], levels)
         return main, self._towards(u, filtered, is_false * speckle.shares[-1])
 
     def _within(self, domain: np.ndarray) -> "Pipeline":
-        return replace(
-            self,
-            samples=replace(self.samples, noise=self.levels),
-            problem=replace(self.problem, inside=domain, weights=self.problem.weights * domain),
-            lattice=Lattice(domain, self.lattice.run, self.lattice.origin),
-        )
+        samples = replace(self.samples, noise=self.levels)
+        problem = replace(self.problem, inside=domain, weights=self.problem.weights * domain)
+        return replace(self, samples=samples, problem=problem, lattice=self.lattice.within(domain))
 
     @property
     def _strength(self) -> float:

@@ -23,7 +23,7 @@ class Plan:
     scales : those of a product's parts
     noise : None if one pass minimises the paper's objective
     bend : the pilot's typical detail, if alpha0 follows the local one
-    boldness : from 0 to 1, how far an isolated sample counts as an outlier without further evidence
+    boldness : from 0 to 1, the weight that an isolated sample loses even if it is no clear spike
     has_spikes : whether outliers are so many that the pilot is repeated without them
     additive : from 0 to 1, how far the noise of tensors adds to their entries, so that their size is restored
     mix : the shares of the `CANDIDATES`, by the local detail; None if the TGV result stands
@@ -71,9 +71,8 @@ class Plan:
             return {"tgv": 1.0}
         speckle = self.speckle.overall if self.speckle else 0.0
         shares = {name: (1 - speckle) * share for name, share in zip(CANDIDATES, self.mix.overall)}
-        shares = {
-            name: (1 - self.restored) * share for name, share in (shares | {"speckle": speckle}).items()
-        }
+        shares["speckle"] = speckle
+        shares = {name: (1 - self.restored) * share for name, share in shares.items()}
         shares["data"] += self.restored
         return {name: share for name, share in shares.items() if share > 0}
 
@@ -87,10 +86,8 @@ class Plan:
         found = self.noise.findings() if self.noise and not self.options.noise_is_given else []
         if self.speckle and self.shares.get("speckle", 0) > 0.5:
             found = ["the noise is speckle, or as strong: the filter follows the local coherence"]
-            if self.speckle.oversampling >= 1.5:
-                found.append(
-                    f"neighbours share their speckle: {self.speckle.oversampling:.1f} pixels count as one"
-                )
+            if (pixels := self.speckle.oversampling) >= 1.5:
+                found.append(f"neighbours share their speckle: {pixels:.1f} pixels count as one")
         if self.on_times:
             found.append("solved on the true, uneven times")
         if outliers:

@@ -13,7 +13,7 @@ from ..manifolds import Geometry
 from .plan import Plan
 
 _SINGLE_IS_SAFE = 2e-4  # the largest rounding error of a point, relative to r
-_VERY_LONG = 100_000  # samples, from which an adaptive solve of signals is in single precision, if safe
+_VERY_LONG = 100_000  # samples; longer adaptive solves of signals use single precision where it is safe
 _SINGLE_TOL = 1e-5  # rounding in single precision hides smaller changes of the energy
 
 
@@ -29,9 +29,9 @@ def _working_precision(
 def pose(
     samples: Samples, inside: np.ndarray, plan: Plan, dtype: np.dtype, fixed: bool = False
 ) -> tuple[Problem, float]:
-    """The problem for stacked samples, and the factor by which its energy is too small."""
-    # Steps are made for weights near 1. A power of four is exact, and the same for similar arrays.
-    # Where u is fixed the weights play no part, and the steps are made for r near the noise.
+    """The problem for stacked samples, and the factor by which its weights and alphas were divided."""
+    # The solver's step sizes assume weights near 1 or, if u is fixed, r near the noise. Scaling by a power of
+    # four is exact, and the same for similar arrays.
     unit = 3 * plan.r / (plan.roughness or plan.slope or plan.r) if fixed else plan.weight
     scale = 4.0 ** round(math.log(unit, 4))
     options, geometry, known = plan.options, samples.geometry, samples.known & inside

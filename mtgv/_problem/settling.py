@@ -23,7 +23,7 @@ from .posing import pose
 from .solution import warn
 from .tuning import tuned
 
-_MANY_SPIKES = 0.002  # the share of clear spikes from which every isolated sample counts as one
+_MANY_SPIKES = 0.002  # above this fraction of clear spikes, every isolated sample is an outlier
 
 
 def settle(windows: list[Window], options: Options) -> Plan:
@@ -35,12 +35,11 @@ def settle(windows: list[Window], options: Options) -> Plan:
         scales = part_scales(windows, lambda part: _level_of([part], unscaled, mapper))
         samples, flatness = _sound([rescaled(window.samples, scales) for window in windows])
         lines = Lines.through(samples)
-        if samples[0].amplitude is None and (
-            doubt := wrong_range(samples[0].manifold, lines.points, lines.run)
-        ):
-            warn(doubt, UserWarning)
+        first = samples[0]
+        if first.amplitude is None and (message := wrong_range(first.manifold, lines.points, lines.run)):
+            warn(message, UserWarning)
         if any(window.noise is not None and np.isnan(window.noise[window.known]).any() for window in samples):
-            unscaled = replace(unscaled, noise_is_given=False)  # what is estimated needs its safety margins
+            unscaled = replace(unscaled, noise_is_given=False)  # partly estimated, so `judged` keeps margins
         plan = replace(_plain_plan(samples, lines, unscaled), flatness=flatness, scales=scales)
         if (options.has_pilot or options.tune) and (measured := _measured(samples, plan, mapper)):
             noise, batch = measured
@@ -50,13 +49,12 @@ def settle(windows: list[Window], options: Options) -> Plan:
                 plan = tuned(plan, batch, noise, mapper)
             if options.refine:
                 plan = judged(plan, batch, mapper)
-    return replace(
-        plan, r=plan.r * options.strength, options=replace(plan.options, strength=options.strength)
-    )
+    settled = replace(plan.options, strength=options.strength)
+    return replace(plan, r=plan.r * options.strength, options=settled)
 
 
 def estimated_noise(windows: list[Window], options: Options) -> float:
-    """The level that the adaptive default uses. Data too small for that get the one of their zigzags."""
+    """The noise level that the adaptive default uses, or `lines_noise_level` if no patch fits the data."""
     if not windows:
         return 0.0
     samples = _sound([window.samples for window in _on_best_times(windows, options)])[0]
@@ -65,7 +63,7 @@ def estimated_noise(windows: list[Window], options: Options) -> float:
 
 
 def _on_best_times(windows: list[Window], options: Options) -> list[Window]:
-    """An adaptive solve drops times that the data do not follow."""
+    """The windows, without their times if `adapt` is on and the data are smoother on an even grid."""
     samples = [window.samples for window in windows]
     if samples[0].times is None or not options.adapt or Lines.through(samples).follow_their_times():
         return windows
@@ -84,7 +82,7 @@ def _level_of(samples: list[Samples], options: Options, mapper: Map) -> float:
 
 
 def _sound(windows: list[Samples]) -> tuple[list[Samples], float]:
-    """With measurements that were clipped to the manifold's edge marked as bad, and the flatness of those.
+    """The windows with clipped tensors marked as bad, and the eigenvalue ratio below which they are.
 
     Such a tensor's smallest eigenvalue is near 0, relative to its others and to those of other tensors.
     """
@@ -95,21 +93,19 @@ def _sound(windows: list[Samples]) -> tuple[list[Samples], float]:
     return [window.without_clipped(flatness) for window in windows], flatness
 
 
+def given_levels(samples: list[Samples], options: Options) -> np.ndarray:
+    """The noise levels that the user gave: one number, or those of the known samples that are not NaN."""
+    number = [] if options.noise is None else [options.noise]
+    levels = np.concatenate([number, *(w.noise[w.known] for w in samples if w.noise is not None)])
+    return levels[~np.isnan(levels)]
+
+
 def _plain_plan(samples: list[Samples], lines: Lines, options: Options) -> Plan:
-    """For the paper's objective."""
+    """The plan for the paper's objective alone, with r from the given noise or from second differences."""
     slope, weight, ndim = lines.slope(), lines.mean_weight(), len(options.coupled)
-    given = np.concatenate(
-        [
-            [options.noise or 0.0] * (options.noise is not None),
-            *(w.noise[w.known] for w in samples if w.noise is not None),
-        ]
-    )
-    if (given := given[~np.isnan(given)]).size:
-        r = (
-            weight
-            * per_noise(options.model, ndim, options.p, lines.geometry.dim)
-            * float(np.mean(given**2)) ** 0.5
-        )
+    if (given := given_levels(samples, options)).size:
+        factor = weight * per_noise(options.model, ndim, options.p, lines.geometry.dim)
+        r = factor * float(np.mean(given**2)) ** 0.5
     else:
         r = options.r or strength_for(lines, options.model, ndim, options.p)
     r = options.r or max(r, weight * least_level(slope))
@@ -117,7 +113,7 @@ def _plain_plan(samples: list[Samples], lines: Lines, options: Options) -> Plan:
 
 
 def _measured(samples: list[Samples], plan: Plan, mapper: Map) -> tuple[NoiseModel, Samples] | None:
-    """The noise, and as many of the best windows as can be afforded, side by side and with their levels."""
+    """The noise model, and a batch of the best windows, of about `COORDINATES`, with their levels."""
     counts = np.cumsum([np.count_nonzero(window.known) for window in samples]) * samples[0].geometry.dim
     batch = replace(side_by_side(samples[: np.searchsorted(counts, COORDINATES) + 1]), start=None)
     if not batch.known.any():
@@ -136,7 +132,7 @@ def _after_pilot(plan: Plan, batch: Samples, mapper: Map) -> Plan:
     plan = replace(plan, weight=plan.weight * plan.noise.weight, noise=replace(plan.noise, weight=1.0))
     pilot = trial(batch, plan, mapper).pilot()
     if options.loss == "robust" or "loss" in options.left_open:
-        # Two clear spikes may be chance, or real.
+        # Up to two clear spikes may be false alarms or real features.
         clear = max(np.sum(1 - pilot.outliers(0).weights) - 2, 0) / np.count_nonzero(batch.known)
         boldness = float(np.clip(2 * clear / _MANY_SPIKES - 1, 0, 1))
         plan = replace(plan, boldness=1.0 if options.loss == "robust" else boldness, has_spikes=boldness > 0)
@@ -153,7 +149,6 @@ def _after_pilot(plan: Plan, batch: Samples, mapper: Map) -> Plan:
         factor, chosen["s"] = min(alpha0, 1), 1 / (1 + alpha0)
     options = replace(options, **{name: chosen[name] for name in options.left_open if name in chosen})
     r = options.r or factor * automatic_r(plan, options.p, geometry.dim)
-    additive = additive_share(
-        geometry, pilot.problem.data, pilot.outcome.points[0], pilot.problem.weights > 0
-    )
+    known = pilot.problem.weights > 0
+    additive = additive_share(geometry, pilot.problem.data, pilot.outcome.points[0], known)
     return replace(plan, options=options, r=r, bend=bend, additive=additive)

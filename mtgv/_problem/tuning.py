@@ -39,7 +39,7 @@ class Tuning:
 
 
 def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
-    """The plan with the best r and s. Too few samples, or no noise to speak of, leave it as it is."""
+    """The plan with the best r and s. It is unchanged with too few samples, or negligible noise."""
     options, geometry, levels = plan.options, windows.geometry, windows.noise
     assert levels is not None
     if np.count_nonzero(windows.known) < 24 or not 0 < 1e-5 * plan.slope < noise.level or noise.doubt > 0.5:
@@ -71,16 +71,16 @@ def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
         return _searched(by_held_out, plan)
     if len(options.coupled) == 1:  # a signal has few samples, and the two estimates err in different ways
         return _searched(lambda *alphas: by_stein(*alphas) + by_held_out(*alphas), plan)
-    # Stein's estimate is the sharper one, but smooths too little if the noise has heavy tails or wraps.
+    # Stein's estimate varies less, but smooths too little if the noise has heavy tails or wraps.
     choice = _searched(by_stein, plan)
     is_too_weak = by_held_out(*replace(choice, r=1.35 * choice.r).alphas) < by_held_out(*choice.alphas)
     return _searched(by_held_out, plan) if is_too_weak else choice
 
 
-def _searched(error: Error, plan: Plan, octaves: int = 4) -> Plan:
-    """Search over the logarithms of alpha1 and alpha0, up to so many `octaves` from their start."""
+def _searched(error: Error, plan: Plan) -> Plan:
+    """Search over the logarithms of alpha1 and alpha0, up to four octaves from their start."""
     options = plan.options
-    # The step in octaves, and alpha0 / alpha1 at the start. A signal's estimate is the rougher.
+    # The step in octaves, and alpha0 / alpha1 at the start. A signal's error estimate is noisier.
     step, lead = (0.6, 5.0) if len(options.coupled) == 1 else (0.32, 1.4)
     start = plan.alphas if options.adapt else (plan.r, plan.r * lead)
 
@@ -91,7 +91,7 @@ def _searched(error: Error, plan: Plan, octaves: int = 4) -> Plan:
         s = min(max(alpha1 / (alpha1 + alpha0), 0.06), 0.96)  # beyond these, one of the terms has no effect
         return Tuning(min(alpha1, alpha0), s)
 
-    reach = round(octaves / step)
+    reach = round(4 / step)
     lowest = [-reach] * (1 if options.model in ("tv", "tv2") or "s" not in options.left_open else 2)
     if Model(options.model, 1).fields > 1 and len(lowest) == 2:
         lowest[0] = round(-0.7 / step)  # with a smaller alpha1, the noise would stay as jumps

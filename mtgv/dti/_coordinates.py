@@ -84,14 +84,11 @@ class Region:
         core = scipy.ndimage.binary_erosion(self.inside, cross, iterations=2, border_value=1)
         return core if 4 * core.sum() > self.inside.sum() else self.inside
 
-    def window(self, wanted: np.ndarray, *, voxels: int = 2**15) -> Box:
-        """A box of about so many `voxels` around the most central of the `wanted` ones.
-
-        The choices for a whole scan are made on it, which bounds their cost.
-        """
+    def window(self, wanted: np.ndarray) -> Box:
+        """A box of 2**15 voxels amid the `wanted` ones. Choosing parameters on it bounds their cost."""
         shape, places = self.inside.shape, np.argwhere(wanted)
         centre = places[np.argmin(squared(places - places.mean(axis=0)))]
-        sides = doubled((1,) * len(shape), shape, (self.axes, (0,)), voxels)
+        sides = doubled((1,) * len(shape), shape, (self.axes, (0,)), 2**15)
         starts = [max(min(at - side // 2, size - side), 0) for at, side, size in zip(centre, sides, shape)]
         return tuple(slice(start, start + side) for start, side in zip(starts, sides))
 

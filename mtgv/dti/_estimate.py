@@ -1,11 +1,9 @@
-"""From signals to denoised tensors, with a data term that knows how their noise reaches each tensor.
+"""From signals to denoised tensors, with a data term weighted by each tensor's inverse covariance.
 
 The tensors are regularised in flat coordinates: noise adds to the signals, and a mean of logarithms or in the
 affine-invariant metric would lower the diffusivity. Their anisotropic part and their mean diffusivity are
 solved apart, since the second has jumps beside fluid that dwarf anything in the first.
 """
-
-from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
@@ -139,29 +137,28 @@ def _parts(
     return anisotropy, part(DIFFUSIVITY, thermal, core, sharpen=True), across, np.sqrt(measured)
 
 
-def _gradual_or_sharp(part: Part, *, least_gain: float = 0.02, r_factor: float = 1.7) -> tuple[Part, float]:
+def _gradual_or_sharp(part: Part) -> tuple[Part, float]:
     """The part with the options that suit it, and its r.
 
     Tissue mostly varies gradually. Options for sharp borders, as in a phantom or at a fine resolution, are
-    taken if they lower the squared error by `least_gain` of the noise's. Their best r is about `r_factor`
-    times as large.
+    taken if they lower the squared error by 2% of the noise's. Their best r is about 1.7 times as large.
     """
     sharp = part.with_defaults({"s": 0.5, "p": 1, "sharpen": True})
     if part.options.tune:  # which searches s too
         tried = (each.with_defaults({"s": s}) for each in (part, sharp) for s in (0.3, 0.5, BALANCE, 0.85))
         return min(((each, each.best_strength()) for each in tried), key=lambda pair: pair[0].error(pair[1]))
     r = part.best_strength()
-    if sharp.error(r_factor * r) < part.error(r):  # else it is not worth a search
+    if sharp.error(1.7 * r) < part.error(r):  # else it is not worth a search
         sharp_r = sharp.best_strength()
-        if sharp.error(sharp_r) < part.error(r) - least_gain:
+        if sharp.error(sharp_r) < part.error(r) - 0.02:
             return sharp, sharp_r
     return part, r
 
 
-def _definite(coordinates: np.ndarray, *, least_share: float = 0.005) -> np.ndarray:
-    """The nearest tensors whose eigenvalues are at least `least_share` of the median mean diffusivity."""
+def _definite(coordinates: np.ndarray) -> np.ndarray:
+    """The nearest tensors whose eigenvalues are at least 0.5% of the median mean diffusivity."""
     tensors = np.tensordot(coordinates, BASIS, 1)
-    least = least_share * max(float(np.median(coordinates[:, DIFFUSIVITY])), 0.05)
+    least = 0.005 * max(float(np.median(coordinates[:, DIFFUSIVITY])), 0.05)
     low = np.linalg.eigvalsh(tensors)[:, 0] < least
     values, vectors = np.linalg.eigh(tensors[low])
     raised = (vectors * np.maximum(values, least)[:, None]) @ vectors.mT

@@ -53,12 +53,12 @@ def fit(
     return fit_scan(scan, scan.inside(mask), weighted)
 
 
-def fit_scan(scan: Scan, inside: np.ndarray, weighted: bool = True, *, block_size: int = 2**20) -> np.ndarray:
-    """The tensors of the voxels `inside`, and zeros elsewhere, from `block_size` signals at a time."""
+def fit_scan(scan: Scan, inside: np.ndarray, weighted: bool = True) -> np.ndarray:
+    """The tensors of the voxels `inside`, and zeros elsewhere, in blocks that bound the memory."""
     design = design_matrix(scan.bvals, scan.bvecs)
     signals, voxels = scan.signals.reshape(-1, len(design)), np.flatnonzero(inside)
     tensors: np.ndarray = np.zeros((len(signals), 3, 3), scan.result_dtype)
-    for block in np.array_split(voxels, 1 + len(voxels) * len(design) // block_size):
+    for block in np.array_split(voxels, 1 + len(voxels) * len(design) // 2**20):
         entries = _fit_block(signals[block].astype(np.float64), design, weighted) / scan.bvals.max()
         tensors[block[:, None], ROWS, COLUMNS] = tensors[block[:, None], COLUMNS, ROWS] = entries
     return tensors.reshape(*inside.shape, 3, 3)

@@ -1,7 +1,5 @@
 """The numbers in a bval or bvec file, however it was saved."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import unicodedata
@@ -55,8 +53,9 @@ def _axis_order(labels: list[str], count: int) -> list[int]:
     return [axes.index(axis) for axis in "xyz"] if is_named else list(range(count))
 
 
-def _read_text(path: Path, *, max_bytes: int = 16 * 2**20) -> str:
+def _read_text(path: Path) -> str:
     """In any usual encoding, with plain minus signs and without quotes, brackets or invisible marks."""
+    max_bytes = 16 * 2**20
     with path.open("rb") as file:
         raw = file.read(max_bytes + 1)
     if len(raw) > max_bytes:

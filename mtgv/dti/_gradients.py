@@ -48,9 +48,7 @@ def read_gradients(
         raise ValueError(f"{bval_path} and {bvec_path}: {error}") from None
 
 
-def checked_gradients(
-    bvals: ArrayLike, bvecs: ArrayLike, *, length_tolerance: float = 0.02
-) -> tuple[np.ndarray, np.ndarray]:
+def checked_gradients(bvals: ArrayLike, bvecs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Checked b-values (n,) and unit directions (n, 3). Directions printed with two decimals pass."""
     if isinstance(bvals, str | os.PathLike) or isinstance(bvecs, str | os.PathLike):
         raise TypeError("bvals and bvecs are arrays; read their files with mtgv.dti.read_gradients")
@@ -67,7 +65,7 @@ def checked_gradients(
             "check that both belong to the same scan"
         )
     length = np.linalg.norm(g, axis=1)
-    is_unit = np.abs(length - 1) <= length_tolerance
+    is_unit = np.abs(length - 1) <= 0.02
     usable = np.isfinite(length) & (length > 0)
     wrong = usable & ~is_unit & (b > _UNWEIGHTED * b.max(initial=0))
     if wrong.any():
@@ -87,9 +85,8 @@ def quadratic_terms(bvals: np.ndarray, bvecs: np.ndarray) -> np.ndarray:
 
 def design_matrix(bvals: np.ndarray, bvecs: np.ndarray) -> np.ndarray:
     """The factors (n, 7) in the log signals: of the tensor's triangle times the largest b, and of log s0."""
-    return np.column_stack(
-        [-quadratic_terms(bvals / (bvals.max(initial=0) or 1), bvecs), np.ones(len(bvals))]
-    )
+    terms = quadratic_terms(bvals / (bvals.max(initial=0) or 1), bvecs)
+    return np.column_stack([-terms, np.ones(len(bvals))])
 
 
 def normal_matrices(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -97,30 +94,20 @@ def normal_matrices(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.tensordot(weights, design[:, :, None] * design[:, None, :], 1)
 
 
-def is_determined(normal: np.ndarray, *, max_condition: float = 1e3) -> np.ndarray:
-    """From normal matrices, whether their designs have a condition number below `max_condition`."""
+def is_determined(normal: np.ndarray) -> np.ndarray:
+    """From normal matrices, whether their designs have a condition number below 1000."""
     eigenvalues = np.linalg.eigvalsh(normal)
-    return eigenvalues[..., 0] * max_condition**2 > eigenvalues[..., -1]
+    return eigenvalues[..., 0] * 1000**2 > eigenvalues[..., -1]
 
 
-def choose_volumes(
-    bvals: np.ndarray,
-    bvecs: np.ndarray,
-    max_b: float | None,
-    *,
-    highest_b: float = 1500.0,
-    least_b: float = 500.0,
-    shell_width: float = 1.05,
-) -> tuple[np.ndarray, list[str]]:
+def choose_volumes(bvals: np.ndarray, bvecs: np.ndarray, max_b: float | None) -> tuple[np.ndarray, list[str]]:
     """Which measurements of a checked table to fit, and notes on those left out.
 
     With `max_b` None, those are the shells that a tensor describes, or else the lowest that determine one.
-
-    highest_b : in s/mm². Above it the decay in the brain is no longer exponential (Jensen and Helpern, NMR
-        Biomed. 2010), and the signal of free water is below the noise.
-    least_b : in s/mm². Shells below it give too little contrast on their own.
-    shell_width : a factor on each limit, since scanners report b-values a few percent off the nominal ones.
     """
+    # In s/mm². Above it the decay in the brain is no longer exponential (Jensen and Helpern, NMR Biomed.
+    # 2010), and the signal of free water is below the noise.
+    highest_b = 1500.0
     if max_b is not None and not (isinstance(max_b, numbers.Real) and max_b > 0):
         raise ValueError(
             f"max_b (--max-b) must be a positive b-value such as 1000, or inf for all, not {max_b!r}"
@@ -139,9 +126,9 @@ def choose_volumes(
             "and an unweighted image or a second b-value"
         )
     limits = [max_b] if max_b else [highest_b * unit, *np.unique(bvals[bvals > highest_b * unit])]
-    least = 0 if max_b else min(least_b * unit, bvals[directed].max())
+    least = 0 if max_b else min(500 * unit, bvals[directed].max())  # lower shells alone lack contrast
     for limit in limits:
-        chosen = directed & (bvals <= shell_width * limit)
+        chosen = directed & (bvals <= 1.05 * limit)  # scanners report b-values a few percent off
         if suffice(chosen) and bvals[chosen].max() >= least:
             break
     else:
@@ -152,9 +139,8 @@ def choose_volumes(
     notes = []
     if not directed.all():
         which = ", ".join(map(str, 1 + np.flatnonzero(~directed)))
-        notes.append(
-            f"left out image {which} of {len(bvals)}: weighted but without a direction, as a trace image is"
-        )
+        reason = "weighted but without a direction, as a trace image is"
+        notes.append(f"left out image {which} of {len(bvals)}: {reason}")
     if high := np.count_nonzero(directed & ~chosen):
         advice = "" if max_b else ", where a tensor no longer describes the signal; --max-b sets the limit"
         notes.append(f"left out {high} of {len(bvals)} images, with b above {bvals[chosen].max():g}{advice}")

@@ -1,4 +1,4 @@
-"""A guard for lesions and thin tracts, which are too rare to have a say in the strength."""
+"""A guard for lesions and thin tracts, which are too rare to affect the choice of strength."""
 
 import numpy as np
 import scipy
@@ -8,7 +8,7 @@ from ._coordinates import NARROW, Region, squared
 
 
 def real_share(removed: np.ndarray, covariance: np.ndarray, sample: np.ndarray, region: Region) -> np.ndarray:
-    """How much of what was `removed` is no noise: it is too large in a region, a voxel or a narrow mean.
+    """The share of the residual `removed` that is signal, by tests on regions, voxels and narrow means.
 
     `covariance` is that of the voxels inside, and `sample` is simulated noise of variance 1.
     """

@@ -4,8 +4,6 @@ Reconstruction spreads noise over a slice's neighbouring pixels, and motion betw
 edges. Both are independent from image to image, so that the residuals of the fit show them.
 """
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 
@@ -19,8 +17,8 @@ from ..manifolds import FlatGeometry
 from ._coordinates import ANISOTROPY, NARROW, WIDE, Region, apply, flattenings, squared
 from ._voxels import Voxels
 
-# The share of the anatomy's fine and middle detail that flattens tensors; of white noise it is 0.4.
-# They are on the high side, which lowers the noise where it is weak beside the anatomy.
+# The fraction of the anatomy's variance, at fine and middle scales, that lies along the `flattenings`. For
+# white noise it is 0.4. Both are on the high side, so that weak noise is rather under- than overestimated.
 FINE_FLATTENING, MIDDLE_FLATTENING = 0.18, 0.22
 _LEAST_VARIANCE = float(np.finfo(np.float32).eps) ** 2  # that of rounding, for signals near 1
 
@@ -38,10 +36,11 @@ class Noise:
 
 
 def levels(noise: Noise, given: np.ndarray, core: np.ndarray, freedom: float) -> np.ndarray:
-    """Three variances: as measured, to smooth the anisotropy by, and the receiver's. A `given` noise holds.
+    """Three variances: the measured one, a capped one for the anisotropy, and the thermal one.
 
-    Motion and misfit raise the variance in places. They make no Rician floor, so the receiver's goes by the
-    quieter voxels. And the fewer residuals a voxel has, the likelier it is that a high one is anatomy.
+    A `given` noise replaces all three. Motion and misfit raise the variance in places but cause no Rician
+    bias, so the thermal one is capped at the lower quartile. The cap for the anisotropy is tighter the fewer
+    residuals a voxel has, since a high variance is then more likely anatomy.
     """
     own, quiet = noise.variance, float(np.quantile(noise.variance[core], 0.25))
     believed = np.minimum(own, quiet * (1 + freedom**0.5 / 2)) if freedom > 0.5 else own
@@ -49,7 +48,7 @@ def levels(noise: Noise, given: np.ndarray, core: np.ndarray, freedom: float) ->
     return np.maximum(np.where(np.isnan(given), found, given**2), _LEAST_VARIANCE)
 
 
-def upper_bound(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_doubt: float = 0.15) -> float:
+def upper_bound(unweighted: np.ndarray, voxels: Voxels, region: Region) -> float:
     """The most that the typical variance can be, by three measures to which anatomy can only add."""
     core, count = region.core(), unweighted.shape[-1]
     # Noise makes a voxel's own tensor oval across its main axis, however much its neighbours differ.
@@ -64,7 +63,7 @@ def upper_bound(unweighted: np.ndarray, voxels: Voxels, region: Region, *, most_
     problem = Problem(FlatGeometry(1), model, image, known.astype("f4"), known, 1, 1, region.spacing, 1, 1, 1)
     with thread_map(1) as run:
         found = NoiseModel.fit(problem, None, run)
-    if found and found[0].doubt < most_doubt:  # the image's spectrum has a clear floor
+    if found and found[0].doubt < 0.15:  # the image's spectrum has a clear floor
         bounds.append(found[0].level ** 2)
     return float(min(bounds))
 
@@ -89,24 +88,18 @@ def from_flattening(
     flattenings: np.ndarray,
     fibrous: np.ndarray,
     region: Region,
-    *,
-    level_width: float = 3.0,
-    most_blurred: float = 1000.0,
 ) -> Noise:
-    """For scans that leave no residuals. Detail that flattens tensors is mostly noise, and replaces them.
+    """For scans without residuals: from the detail along the `flattenings`, which is mostly noise.
 
     The noise is taken to be a sum of kinds: white, and blurred along some axes. Their variances are those
     under which simulated noise flattens as much as the scan does, less the anatomy's share, at fine and at
     middle scales. Only the `fibrous` voxels are used for that.
-
-    level_width : the standard deviation of the Gaussian mean that gives the local variance, in voxels.
-    most_blurred : a cap on the variance, over that of the white noise. More comes from a sharp border.
     """
     total = region.mean(np.einsum("...ii", covariance), NARROW)
     precision = region.inside / np.maximum(total, _LEAST_VARIANCE)
     detail = apply(flattenings, anisotropy - region.mean(anisotropy, NARROW))
     expected = np.einsum("...ij,...ij", flattenings @ covariance, flattenings)
-    pattern = _local_ratio(precision * squared(detail), precision * expected, region, level_width)
+    pattern = _local_ratio(precision * squared(detail), precision * expected, region, width=3.0)
 
     box = region.window(fibrous)
     part, across = region.cropped(box), flattenings[box]
@@ -137,7 +130,7 @@ def from_flattening(
     scales = np.abs(responses).mean(axis=1) + _LEAST_VARIANCE
     unexplained = flattening(anisotropy[box]) - level * responses[:, 0]
     variances = scipy.optimize.nnls(responses / scales[:, None], unexplained / scales)[0]
-    variances *= min(1, most_blurred * level / (variances.sum() + _LEAST_VARIANCE))
+    variances *= min(1, 1000 * level / (variances.sum() + _LEAST_VARIANCE))  # more comes from a sharp border
     variances[0] += level + _LEAST_VARIANCE
     shares = (variances / variances.sum()).tolist()
     sample = sum(share**0.5 * _blurred(pattern.shape, axes) for share, axes in zip(shares, kinds) if share)
@@ -160,7 +153,7 @@ def white(shape: tuple[int, ...], seed: tuple[int, ...] = ()) -> np.ndarray:
     return np.random.default_rng([0, *seed]).standard_normal((*shape, 6), np.float32)
 
 
-def _blurred(shape: tuple[int, ...], axes: tuple[int, ...], *, blur: float = 0.7) -> np.ndarray:
-    """Noise of variance 1 under a Gaussian of `blur` voxels. By default neighbours correlate by 0.6."""
-    noise = scipy.ndimage.gaussian_filter(white(shape, axes), blur, mode="wrap", axes=axes)
+def _blurred(shape: tuple[int, ...], axes: tuple[int, ...]) -> np.ndarray:
+    """Noise of variance 1, blurred along `axes` so that neighbours correlate by 0.6."""
+    noise = scipy.ndimage.gaussian_filter(white(shape, axes), 0.7, mode="wrap", axes=axes)
     return noise / noise.std()

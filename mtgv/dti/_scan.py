@@ -49,9 +49,9 @@ class Scan:
             raise ValueError(f"the mask has shape {inside.shape}, but the grid of dwi has shape {grid}")
         return inside
 
-    def require_decay(self, inside: np.ndarray | EllipsisType = ..., *, max_ratio: float = 0.97) -> None:
-        """Refuse a scan unless its typical weighted signal is below `max_ratio` of the unweighted one."""
-        if not _typical_tissue(*(image[inside] for image in self._low_and_high()))[1] < max_ratio:
+    def require_decay(self, inside: np.ndarray | EllipsisType = ...) -> None:
+        """Refuse a scan unless its typical weighted signal is below 97% of the unweighted one."""
+        if not _typical_tissue(*(image[inside] for image in self._low_and_high()))[1] < 0.97:
             raise ValueError(
                 "no tensor can be fitted, because the images with a high b-value are no darker than those "
                 "with a low one; check that this is a diffusion scan and that the b-values are in its order"
@@ -61,56 +61,47 @@ class Scan:
         if noise is not None:
             raise ValueError("a scan's noise (--noise) is that of its signals, and so needs adapt (--adapt)")
 
-    def noise_in_air(self, *, least_voxels: int = 100, most_uneven: float = 1.5) -> float:
-        """From Rayleigh's mean square, to which ghosts and further coils only add; else infinite.
+    def noise_in_air(self) -> float:
+        """An upper bound on the noise, from the mean square of air; infinite if there is too little air.
 
-        Air whose variance is uneven was damped by the reconstruction, and says nothing about the tissue.
+        Ghosts and further coils only add to Rayleigh's mean square. Air of uneven variance is not used, since
+        the reconstruction has damped it.
         """
         air = self.signals[~self.foreground()]
         sums, shares = np.sum(air[(air > 0).all(axis=-1)] ** 2.0, axis=-1), np.array([0.1, 0.9])
-        if len(sums) < least_voxels:
+        if len(sums) < 100:
             return np.inf
         low, high = np.quantile(sums, shares) / scipy.special.chdtri(2 * len(self.bvals), 1 - shares)
-        return float(high**0.5) if high < most_uneven * low else np.inf
+        return float(high**0.5) if high < 1.5 * low else np.inf
 
-    def foreground(
-        self,
-        *,
-        always_air: float = 0.1,
-        never_air: float = 0.5,
-        least_decay: float = 0.4,
-        air_peak: float = 2.5,
-        smallest_part: float = 0.01,
-    ) -> np.ndarray:
+    def foreground(self) -> np.ndarray:
         """Where there is more than air. This is no brain mask: it keeps whatever gives a signal.
 
         Air is dark, and no darker with the weighting than without. A threshold on brightness alone would part
-        tissue from fluid in an image that has no air. The defaults are round numbers, not fitted.
-
-        always_air, never_air : shares of the tissue's unweighted signal; between them the decay decides. The
-            darkest part of the brain, the globus pallidus, has about 0.4.
-        least_decay : dark tissue has at least this share of the typical tissue's diffusivity.
-        air_peak : times the mean of air; Rayleigh noise exceeds it in under 1% of the voxels.
-        smallest_part : of the largest connected part; smaller ones are specks of noise or scalp.
+        tissue from fluid in an image that has no air. The thresholds are round numbers, not fitted.
         """
+        # Fractions of the tissue's unweighted signal; between them the decay decides. The darkest part of the
+        # brain, the globus pallidus, has about 0.4.
+        always_air, never_air = 0.1, 0.5
         low, high = self._low_and_high()
         level, attenuation = _typical_tissue(low, high)
         near_low, near_high = (scipy.ndimage.uniform_filter(image, 3) for image in (low, high))
-        decays = near_high < attenuation**least_decay * near_low
+        decays = near_high < attenuation**0.4 * near_low  # at least 0.4 times the typical diffusivity
         air = (near_low < always_air * level) | ((near_low < never_air * level) & ~decays)
-        # What the weighting takes away is tissue's, if it is well above the noise. That is no more than the
-        # scatter of the images in the roundest tissue.
+        # A decay well above the noise means tissue. The noise is at most the scatter over the directions in
+        # the most isotropic tissue.
         scatter = self.signals[~air][:, self.bvals > 0.5 * self.bvals.max()].std(axis=-1)
         noise = np.quantile(scatter[scatter >= 0], 0.25) if (scatter >= 0).any() else np.inf
         air &= near_low - near_high <= 2 * noise
         if not air.any():
             return ~air
         # The local means spread the object by a voxel, so near the air each voxel's own value decides.
-        dark = np.clip(air_peak * low[air].mean(), always_air * level, never_air * level)
+        # Rayleigh noise exceeds 2.5 times its mean in under 1% of the voxels.
+        dark = np.clip(2.5 * low[air].mean(), always_air * level, never_air * level)
         air = scipy.ndimage.binary_dilation(air, iterations=3, mask=(low < dark) & (low - high <= 5 * noise))
         parts = scipy.ndimage.label(~air)[0]
         sizes = np.bincount(parts[~air], minlength=1)
-        return scipy.ndimage.binary_fill_holes((sizes > smallest_part * sizes.max())[parts])
+        return scipy.ndimage.binary_fill_holes((sizes > 0.01 * sizes.max())[parts])  # not specks or scalp
 
     def _low_and_high(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean images at the lowest and at the highest b-values."""
@@ -130,8 +121,5 @@ def _typical_tissue(low: np.ndarray, high: np.ndarray) -> tuple[float, float]:
     low, high = low[present], high[present]
     # The cap keeps a few very bright voxels from dominating.
     weights = np.minimum(np.sqrt(low * high) / np.quantile(np.sqrt(low * high), 0.995), 1) ** 3
-    level, attenuation = (
-        float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
-        for values in (low, high / low)
-    )
-    return level, attenuation
+    level, ratio = (np.quantile(x, 0.5, weights=weights, method="inverted_cdf") for x in (low, high / low))
+    return float(level), float(ratio)

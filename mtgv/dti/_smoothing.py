@@ -105,14 +105,9 @@ class Part:
             metric=_planes(self.region.on_grid(triangle)) if size > 1 else None,
         )
 
-    def solve(
-        self, r: float, run: Run | None = None, added: np.ndarray | float = 0.0, *, rough_iterations: int = 30
-    ) -> tuple[np.ndarray, Outcome]:
-        """The result for the values plus `added`; without a `run`, a rough one.
-
-        That takes `rough_iterations` at the typical strength, and up to three times as many at a larger one.
-        """
-        iterations = round(rough_iterations * np.clip(r / (TYPICAL_STRENGTH * self.noise_length), 1, 3))
+    def solve(self, r: float, run: Run | None = None, added: Any = 0.0) -> tuple[np.ndarray, Outcome]:
+        """The result for the values plus `added`; without a `run`, a rough one of 30 to 90 iterations."""
+        iterations = round(30 * np.clip(r / (TYPICAL_STRENGTH * self.noise_length), 1, 3))
         rough = Run(0, iterations, self.options.workers, rough=True, keep_duals=False)
         alpha1, alpha0 = self.options.weights_for(r)
         problem = replace(self._problem, data=_planes(self.values + added), alpha1=alpha1, alpha0=alpha0)
@@ -137,16 +132,14 @@ class Part:
         change, noise = result - self.values, self._inner(self.noise, self.noise)
         return (self._inner(change, change) + 2 * self._inner(self.noise, response)) / noise - 1
 
-    def best_strength(self, *, octaves: int = 5) -> float:
-        """The r of least `error`, within so many factors of 2 of the typical one."""
+    def best_strength(self) -> float:
+        """The r of least `error`, within five octaves of the typical one."""
         start = TYPICAL_STRENGTH * self.noise_length
-        (step,) = lattice_minimum(
-            lambda at: self.error(start * 2.0 ** at[0]), np.array([-octaves]), octaves, stride=1
-        )
+        (step,) = lattice_minimum(lambda at: self.error(start * 2.0 ** at[0]), np.array([-5]), 5, stride=1)
         return start * 2.0 ** float(step)
 
     def moves(self, values: np.ndarray, result: np.ndarray, across: np.ndarray) -> list[list[np.ndarray]]:
-        """From the values to each of the `CANDIDATES`: within the `flattenings` `across`, and all the rest.
+        """Each of the `CANDIDATES` minus the values: its part along the `flattenings` `across`, and the rest.
 
         Real white matter has gradual texture, which a linear filter keeps better than TGV does; and what
         flattens tensors can be smoothed more than the rest.
@@ -160,19 +153,21 @@ class Part:
     def best_shares(self, r: float, across: np.ndarray) -> np.ndarray:
         """(2, candidate): the shares of the `moves` for which the estimated error is least."""
         (result, response), shares = self._trial(r), []
-        for moves, responses in zip(
-            self.moves(self.values, result, across), self.moves(self.noise, response, across)
-        ):
+        of_values, of_noise = (
+            self.moves(self.values, result, across),
+            self.moves(self.noise, response, across),
+        )
+        for moves, responses in zip(of_values, of_noise):
             gram = np.array([[self._inner(a, b) for a in moves] for b in moves])
             follows = np.array([self._inner(self.noise, change) for change in responses])
             shares.append(best_mix(gram / (gram.max() or 1), follows / (gram.max() or 1)))
         return np.array(shares)
 
-    def _trial(self, r: float, *, probe: float = 0.2) -> tuple[np.ndarray, np.ndarray]:
-        """A rough result, and its derivative along the simulated noise, from adding `probe` times that."""
+    def _trial(self, r: float) -> tuple[np.ndarray, np.ndarray]:
+        """A rough result, and its derivative along the simulated noise, by a finite difference."""
         if r not in self._trials:
             result = self.solve(r)[0]
-            self._trials[r] = result, (self.solve(r, added=probe * self.noise)[0] - result) / probe
+            self._trials[r] = result, (self.solve(r, added=0.2 * self.noise)[0] - result) / 0.2
         return self._trials[r]
 
     def _inner(self, a: np.ndarray, b: np.ndarray) -> float:

@@ -1,7 +1,5 @@
 """Each voxel's tensor from its own signals, with the covariance that their noise gives it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._grids.boxes import cuts
@@ -18,8 +16,6 @@ class Voxels:
     signals would follow that noise and bias the fit. So a pilot gives the pattern of the signals over the
     directions, and the voxel only their overall size. The unweighted signal is a free seventh unknown.
 
-    `block_size` signals are handled at a time.
-
     Attributes
     ----------
     coordinates : (voxels, 6)
@@ -28,10 +24,8 @@ class Voxels:
     freedom : (voxels,), the expected sum of their squares for noise of variance 1
     """
 
-    def __init__(
-        self, signals: np.ndarray, bvals: np.ndarray, bvecs: np.ndarray, *, block_size: int = 2**19
-    ) -> None:
-        self._signals, self._blocks = signals, cuts(len(signals), signals.size // block_size)
+    def __init__(self, signals: np.ndarray, bvals: np.ndarray, bvecs: np.ndarray) -> None:
+        self._signals, self._blocks = signals, cuts(len(signals), signals.size >> 19)  # to bound memory
         self.weighted = bvals > bvals.min() + 0.05 * np.ptp(bvals)
         decay = np.einsum("n,ni,kij,nj->nk", bvals / bvals.max(), bvecs, BASIS, bvecs)
         self._design = np.column_stack([-decay, np.ones(len(bvals))])
@@ -55,24 +49,24 @@ class Voxels:
             expected, own = self._expected(block, pilot[block]), self._signals[block]
             self._solve(block, expected, np.log(expected) + np.where(own > 0, own / expected - 1, 0))
 
-    def without_floor(self, variance: np.ndarray, *, largest_share: float = 0.25) -> np.ndarray:
+    def without_floor(self, variance: np.ndarray) -> np.ndarray:
         """The coordinates, given that a mean magnitude is about sqrt(signal² + variance).
 
         That is the correction of Gudbjartsson and Patz (Magn. Reson. Med. 1995) for Rician noise. The
-        variance counts as at most `largest_share` of the squared magnitude: for fainter signals the
+        variance counts as at most a quarter of the squared magnitude: for fainter signals the
         correction would amplify the noise, and any error of its level, more than it removes bias.
         """
         parts = []
         for block in self._blocks:
             squares = np.square(self._sizes[block], dtype=np.float64)
-            share = np.minimum(variance[block, None] / squares, largest_share) * (self._signals[block] > 0)
+            share = np.minimum(variance[block, None] / squares, 0.25) * (self._signals[block] > 0)
             parts.append(apply(self._inverse[block, :6], (squares * np.log1p(-share) / 2) @ self._design))
         return self.coordinates + np.concatenate(parts, dtype=np.float32)
 
     def scatter(self, region: Region) -> np.ndarray:
-        """The residuals without what a local gain of each image explains: joined runs, or crossing fibres.
+        """The residuals after fitting a local gain to each image, as joined runs or crossing fibres cause.
 
-        The fewer residuals a voxel has, the more such misfit sways them, and the narrower is "local".
+        The window is narrower the fewer residuals a voxel has, since such misfit then biases them more.
         """
         width = float(np.median(self.freedom)) ** 0.5
         sizes, residuals = region.on_grid(self._sizes[:, self.weighted]), region.on_grid(self.residuals)
@@ -91,12 +85,10 @@ class Voxels:
         normal = normal_matrices(self._design, weights)
         return np.linalg.inv(normal + 1e-12 * normal[:, -1:, -1:] * np.eye(7))
 
-    def _solve(
-        self, block: slice, expected: np.ndarray, logarithms: np.ndarray, *, missing_weight: float = 0.03
-    ) -> None:
-        """Weight by `expected`. A missing signal is its prediction, with `missing_weight` times that."""
+    def _solve(self, block: slice, expected: np.ndarray, logarithms: np.ndarray) -> None:
+        """Weight by `expected`. A missing signal is its prediction, at 3% of that weight."""
         usable, weighted = self._signals[block] > 0, self.weighted
-        self._sizes[block] = sizes = expected * np.where(usable, 1, missing_weight)
+        self._sizes[block] = sizes = expected * np.where(usable, 1, 0.03)
         self._inverse[block] = inverse = self._inverted(sizes**2)
         unknowns = apply(inverse, (sizes**2 * logarithms) @ self._design)
         self.coordinates[block] = unknowns[:, :6]

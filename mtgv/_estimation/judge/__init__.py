@@ -1,1 +1,1 @@
-"""Step 4: the error of each estimate, told without the truth, and the mix for which it is least."""
+"""Step 4: each candidate's error, estimated without ground truth, and the mix that minimises it."""

@@ -1,4 +1,4 @@
-"""Guards for small features, which are too rare to have a say in the shares."""
+"""Guards for small features, which are too rare to affect the fitted shares."""
 
 import numpy as np
 from scipy.special import chdtri
@@ -11,11 +11,11 @@ PASSES = {1: (2, 12), 2: (1, 4), 3: (1, 2)}  # of the sums of three that make a 
 def stepped_share(
     bends: np.ndarray, squares: np.ndarray, counted: np.ndarray, inside: np.ndarray
 ) -> np.ndarray:
-    """From 0 to 1: whether TGV has cut a curved feature into steps, which the filters do not.
+    """From 0 to 1: whether TGV has turned a curved feature into a staircase, which the filters do not.
 
     `bends` (axis, *grid) are the result's squared second differences, and `squares` those of its residual,
     in units of the noise. Along an edge up to half of the samples bend, and on such steps nearly all. There
-    the result follows the data by about a half, so Stein's estimate of its error is the squared residual.
+    the result's divergence is about 1/2, so Stein's estimate of its error is the squared residual.
     """
     is_bent = np.minimum(np.fmax.reduce(bends, initial=0) / 2, 1)
     planes = np.array([is_bent, np.minimum(squares, 9), np.ones_like(squares)]) * counted
@@ -25,14 +25,11 @@ def stepped_share(
     return np.clip((bent - 0.55) / 0.2, 0, 1) * np.clip((error - 0.2) * 3, 0, 1)  # type: ignore[no-any-return]
 
 
-def excess_share(
-    squares: np.ndarray, counted: np.ndarray, inside: np.ndarray, dim: float, false_alarms: float = 1e-4
-) -> np.ndarray:
-    """The share of the residual that is not noise, where that is beyond doubt, and 0 elsewhere.
+def excess_share(squares: np.ndarray, counted: np.ndarray, inside: np.ndarray, dim: float) -> np.ndarray:
+    """The share of the residual that is not noise, where a chi-square test rejects noise; else 0.
 
     `squares` are those of the residual per coordinate, in units of the noise. `dim` is the number of
-    independent coordinates in a sample. A single one cannot set the guard off, since noise may have heavy
-    tails.
+    independent coordinates in a sample. The test caps each square, since noise may have heavy tails.
     """
     ndim, share = inside.ndim - 1, np.zeros_like(squares)
     capped = np.minimum(squares, np.float32(chdtri(max(dim, 1), 1e-3) / max(dim, 1)))
@@ -44,7 +41,7 @@ def excess_share(
         freedom, done = dim * (kernel.sum() ** 2 / (kernel @ kernel)) ** ndim, passes
         # Regions with holes or at a border hold fewer samples, and vary more.
         filled = np.maximum(planes[2] / np.float32(kernel.sum() ** ndim), 1e-6)
-        margin = np.float32(chdtri(freedom, false_alarms) / freedom - 1) / np.sqrt(filled)
+        margin = np.float32(chdtri(freedom, 1e-4) / freedom - 1) / np.sqrt(filled)
         evidence = (planes[0] / np.maximum(planes[2], 1e-6) - 1) / margin
         if evidence.max() > 1:
             surplus = 1 - planes[2] / np.maximum(planes[1], planes[2] + 1e-6)

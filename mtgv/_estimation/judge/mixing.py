@@ -29,7 +29,7 @@ class Candidates:
     heaviness : the user's weights over the usual ones for the local noise
     levels : each sample's noise
     nearness : each cell's weights for interpolation in a table of `Shares`
-    strength : at least 1. The filters and their guard take the noise for so many times as large
+    strength : at least 1. The factor on the noise level in the filters and their guard
     """
 
     problem: Problem
@@ -43,11 +43,11 @@ class Candidates:
     strength: float
 
     def trust(self, box: Box = ()) -> np.ndarray:
-        """How much of each residual the filters see: none of an outlier's, little of a light sample's."""
+        """The factor on each residual: 0 for an outlier, and below 1 for a sample of low weight."""
         return self.kept[box] * np.minimum(2 * self.heaviness[box], 1)
 
     def residual(self, box: Box = ()) -> np.ndarray:
-        """The way to the data, as far as those are trusted."""
+        """The tangent vectors from `u` to the data, times their `trust`."""
         u, data = (Vector(planes[:, *box]) for planes in (self.u, self.problem.data))
         return np.array(self.problem.geometry.log(u, data)) * self.trust(box)
 
@@ -68,7 +68,7 @@ class Candidates:
         return stepped_share(bends, squares, self.trust(box) > 0.5, inside)
 
     def mixed(self, shares: Shares) -> np.ndarray:
-        """By the `shares`. On small features TGV gives way to the filters, and all to the data."""
+        """The mix by `shares`. The filters replace TGV on staircases, and large residuals are put back."""
         geometry, lattice, dim = self.problem.geometry, self.lattice, self.problem.geometry.dim
         of_tgv, *of_filters, of_data = shares.in_cells(self.nearness)
         reach = PASSES[lattice.ndim][-1] + 1
@@ -78,7 +78,7 @@ class Candidates:
             filters = list(zip(of_filters, self.to_filters))
         elif stepped.any():
             near = local_sum(stepped > 0, lattice.inside, PATCHES[lattice.ndim][0][0] - 1)
-            filters = list(zip(of_filters, self._to_filters(Lattice(near, lattice.run, lattice.origin))))
+            filters = list(zip(of_filters, self._to_filters(lattice.within(near))))
 
         def mix(box: Box) -> np.ndarray:
             residual = self.residual(box)
@@ -86,7 +86,7 @@ class Candidates:
             for share, to_filter in filters:
                 from_tgv = stepped[box] * lattice.interpolate(of_tgv / len(filters), box)
                 way += (lattice.interpolate(share, box) + from_tgv) * to_filter[:, *box]
-            # Samples that the user has made far heavier than the rest stay where TGV holds them.
+            # Samples with a far larger weight than the rest keep the TGV result.
             way *= 4 / self.strength**0.5 / np.maximum(self.heaviness[box], 4)
             left = Vector((residual - way) / (self.levels[box] * self.strength))
             squares, counted = left.dot(left) / dim, self.trust(box) > 0.5

@@ -6,6 +6,7 @@ Each alters copies of some windows. The caller denoises that `batch` in any way,
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from ..._grids.neighbours import after, before
 from ...manifolds import Geometry, wraps
@@ -16,24 +17,22 @@ from ..samples import Samples
 
 
 def stein_holds(geometry: Geometry, levels: np.ndarray) -> np.ndarray:
-    """From 1 to 0: how far noise of these levels is too weak for its tails to wrap: 0.3 to 0.6 radians."""
+    """1 where Stein's estimate applies. For angles it falls to 0 from 0.3 to 0.6 radians, as noise wraps."""
     return np.clip(2 - levels * (wraps(geometry) / 0.3), 0, 1)
 
 
 class Stein:
     """Stein's unbiased risk estimate, with the response to random probes (Ramani, Blu and Unser, 2008).
 
-    In units of the noise, a result's squared error is its squared distance from the data, plus twice the
-    amount by which it follows a change of the data that is like the noise, less a constant. It is the sharper
-    of the two estimates, but needs Gaussian noise of known levels, which `samples.noise` holds, and no
-    wrapping.
+    In units of the noise, a result's squared error is its squared distance from the data, plus twice its
+    divergence with respect to the data, less a constant. It varies less than `HeldOut`, but needs Gaussian
+    noise of known levels, which `samples.noise` holds, and no wrapping.
     """
 
-    def __init__(self, samples: Samples, widths: tuple[float, ...], probes: int, size: float = 0.3) -> None:
-        from scipy import ndimage
-
+    def __init__(self, samples: Samples, widths: tuple[float, ...], probes: int) -> None:
         assert samples.noise is not None
-        self._geometry, self.scored, self._size = samples.geometry, samples.known, size
+        self._geometry, self.scored = samples.geometry, samples.known
+        self._size = 0.3  # of a probe, in units of the noise
         self._data = Vector(samples.planes[:, self.scored].astype(float))
         self._levels = samples.noise[self.scored].astype(float)
         # The probes are drawn in a frame that the data define, so that they turn with them under isometries.
@@ -46,14 +45,13 @@ class Stein:
         rng, self._probes = np.random.default_rng(int.from_bytes(b"Stein's probe")), []
         for fields in rng.standard_normal((probes, len(others), *self.scored.shape)):
             for axis, width in enumerate(widths, -len(widths)):
-                fields = (
-                    ndimage.correlate1d(fields, blur_kernel(width), axis, mode="wrap") if width else fields
-                )
+                if width:
+                    fields = scipy.ndimage.correlate1d(fields, blur_kernel(width), axis, mode="wrap")
             vectors = self._geometry.tangent(anchor, Vector(frame @ fields[:, self.scored]))
             self._probes.append(self._geometry.transport(anchor, self._data, vectors))
         copies = [replace(samples, planes=samples.planes.copy()) for _ in self._probes]
         for copy, probe in zip(copies, self._probes):
-            copy.planes[:, self.scored] = self._geometry.exp(self._data, probe * (size * self._levels))
+            copy.planes[:, self.scored] = self._geometry.exp(self._data, probe * (self._size * self._levels))
         self.batch = side_by_side([samples, *copies])
 
     def _noisy_directions(self, samples: Samples, anchor: Vector, width: float) -> np.ndarray:
@@ -72,18 +70,15 @@ class Stein:
         return axes * (kept if kept.max() == 1 else 1) @ axes.T  # type: ignore[no-any-return]
 
     def terms(self, result: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Per scored sample, in units of its noise: the move from the data, and how far it follows them.
+        """Per scored sample, in units of its noise: the move from the data, and the divergence.
 
-        The second is 0 for a result that ignores the sample, and the manifold's dimension for the data
-        themselves.
+        That is 0 for a result that ignores the sample, and the manifold's dimension for the data themselves.
         """
         move, *probed = (
             self._geometry.log(self._data, Vector(u[:, self.scored].astype(float))) / self._levels
             for u in np.split(result, 1 + len(self._probes), axis=1)
         )
-        follows = np.array(
-            [(other - move).dot(probe) / self._size for other, probe in zip(probed, self._probes)]
-        )
+        follows = np.array([(u - move).dot(probe) / self._size for u, probe in zip(probed, self._probes)])
         squares, dim = np.array([probe.dot(probe) for probe in self._probes]), self._geometry.dim
         # A sample that flips to another local minimum is rare, and would swamp the mean.
         follows = np.clip(follows, -2 * np.maximum(squares, dim), 3 * np.maximum(squares, dim))

@@ -1,7 +1,7 @@
 """The shares of the candidates for which the estimated error is least.
 
-Calm and busy places, quiet and noisy ones, or the members of a batch want different mixes. So the shares
-depend on the local detail and noise. They are chosen at a few knots of those two, and interpolated in
+Smooth and detailed places, quiet and noisy ones, or the members of a batch need different mixes. So the
+shares depend on the local detail and noise. They are fitted at a few knots of those two, and interpolated in
 between. A knot with few samples falls back on the fit for its level of noise.
 """
 
@@ -32,29 +32,20 @@ class Shares:
     overall: tuple[float, ...]
 
     @classmethod
-    def fit(
-        cls, near: np.ndarray, dim: int, best: Callable[[np.ndarray], np.ndarray], prior: int = 1500
-    ) -> "Shares":
+    def fit(cls, near: np.ndarray, dim: int, best: Callable[[np.ndarray], np.ndarray]) -> "Shares":
         """`best` gives the shares for weights on the scored samples, whose `nearness` is `near`.
 
-        A knot's fit also takes in all samples of its noise level, with the weight of `prior` coordinates.
+        A knot's fit also takes in all samples of its noise level, with the weight of 1500 coordinates.
         """
-        rows, even = near.reshape(len(_BENDS), len(_LEVELS), -1), 0.01
-        backgrounds = [
-            (alike + even) * min(prior / (dim * (alike + even).sum()), 1) for alike in rows.sum(axis=0)
+        rows = near.reshape(len(_BENDS), len(_LEVELS), -1)
+        by_level = rows.sum(axis=0) + 0.01
+        priors = [weights * min(1500 / (dim * weights.sum()), 1) for weights in by_level]
+        usual = list(map(best, priors))
+        table = [
+            best(own + priors[k]) if own.any() else usual[k] for row in rows for k, own in enumerate(row)
         ]
-        usual = list(map(best, backgrounds))
-        table = np.array(
-            [
-                best(own + backgrounds[k]) if own.any() else usual[k]
-                for row in rows
-                for k, own in enumerate(row)
-            ]
-        )
-        return cls(
-            tuple(map(tuple, table.tolist())),
-            tuple((np.average(table, 0, near.sum(axis=1, dtype=float))).tolist()),
-        )
+        overall = np.average(table, 0, near.sum(axis=1, dtype=float))
+        return cls(tuple(tuple(row.tolist()) for row in table), tuple(overall.tolist()))
 
     def in_cells(self, near: np.ndarray) -> np.ndarray:
         """(candidate, *cells), from their `nearness`."""
@@ -85,11 +76,11 @@ def stein_shares(
     """A function from weights on the samples to the best shares, given the `Stein.terms` of each candidate.
 
     The first candidate is TGV and the last the data. `sharing` is the number of samples per independent one.
-    `margins` say by how much each sample's variance may be off, relative to itself.
+    `margins` are the relative uncertainties of the samples' variances.
     """
     products = np.einsum("acn,bcn->abn", moves, moves)
 
-    def best(weights: np.ndarray, least_gain: float = 12.0) -> np.ndarray:
+    def best(weights: np.ndarray) -> np.ndarray:
         weights = weights / weights.sum()
         gram, mean_follows, count = products @ weights, follows @ weights, 1 / (sharing * weights @ weights)
         # A level that is a few percent too low would mix as much of the noise back in. So within chance and
@@ -105,9 +96,9 @@ def stein_shares(
         # A result that follows the data holds some of their noise. An estimate far below that is wrong, as
         # when the noise is not the same in all directions.
         errors = np.maximum(errors, 0.5 * np.square(way @ mean_follows) / dim)
-        # Chance alone promises a gain over TGV of up to `least_gain` variances in all, and following it would
-        # let noise into a result that has little left. This is James and Stein's shrinkage.
-        least_gain *= np.interp(errors[0] / dim, (0.05, 0.15), (1, 0.25))
+        # James-Stein shrinkage towards TGV. Sampling error alone shows a gain of up to 12 variances in all,
+        # and to follow it would let noise into a result that has little left.
+        least_gain = 12 * np.interp(errors[0] / dim, (0.05, 0.15), (1, 0.25))
         gain = count * (errors[0] - errors.min())
         shares = tgv + (way[errors.argmin()] - tgv) * (1 - least_gain / max(gain, least_gain))
         shares[shares < 0.02] = 0  # not worth computing

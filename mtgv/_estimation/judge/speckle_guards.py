@@ -1,4 +1,4 @@
-"""Guards for an interferogram's small features, which are too rare to have a say in the shares."""
+"""Guards for an interferogram's small features, which are too rare to affect the fitted shares."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ _WIDE = 16  # passes of sums of three, over which the misses' own variance is ta
 def with_small_features(
     problem: Problem, u: np.ndarray, misses: np.ndarray, levels: np.ndarray, sharing: float, lattice: Lattice
 ) -> np.ndarray:
-    """The angles `u`, with what they have smoothed away put back. They miss the data by `misses`.
+    """The angles `u` with small features restored from their residuals, the `misses`.
 
-    Where the misses of a small region lean to one side beyond chance, as in a subsidence bowl, their local
-    mean is added: the clearer the lean, the narrower. That works even where noise wraps. Where it does not,
-    misses far above the noise go back whole.
+    Where the residuals' local mean is significant, as in a subsidence bowl, it is added, from a narrower
+    window the more significant it is. That works even where noise wraps. Where it does not, residuals far
+    above the noise are added whole.
     """
 
     def in_box(box: Box) -> np.ndarray:
@@ -59,7 +59,7 @@ def false_residues(problem: Problem, mix: np.ndarray, filtered: np.ndarray, leve
 
 
 def bright_share(problem: Problem, amplitude: np.ndarray, misses: np.ndarray, lattice: Lattice) -> np.ndarray:
-    """How far each pixel gets its own phase back, given the angles by which a result `misses` the data.
+    """The share of the data at bright scatterers, given a result's residuals in radians, the `misses`.
 
     A scatterer that is far brighter than the ground around it may move on its own, and its phase is precise:
     the variance is inverse to its amplitude.
@@ -75,7 +75,7 @@ def bright_share(problem: Problem, amplitude: np.ndarray, misses: np.ndarray, la
     brightness = np.exp(np.minimum(logs - ground(logs), 20) * known, dtype=np.float32) * known
     if brightness.max() <= 6:
         return np.zeros_like(misses)
-    # Brightness times the squared chord has one mean for all pixels. Scatterers count little in it.
+    # In speckle, the mean of brightness times squared chord does not depend on the brightness.
     chords = 2 - 2 * np.cos(misses)
     usual = ground(np.where(brightness > 6, 0, brightness * chords))
     surprise = brightness * chords / (usual + 1e-12)

@@ -11,17 +11,15 @@ def stein_errors(
     general: tuple[np.ndarray, ...], speckle: tuple[np.ndarray, ...], variances: np.ndarray
 ) -> np.ndarray:
     """(share, pixel), from the `Stein.terms` of both estimates and the `variances` in their unit."""
-    moves, follows = (
-        first + np.multiply.outer(TRIED, second - first) for first, second in zip(general, speckle)
-    )
+    moves, follows = (a + np.multiply.outer(TRIED, b - a) for a, b in zip(general, speckle))
     return np.square(moves).sum(axis=1) + 2 * variances * follows  # type: ignore[no-any-return]
 
 
 def speckle_shares(errors: np.ndarray, levels: np.ndarray, proven: float) -> tuple[float, ...]:
     """The best share at each of the `LEVELS`, from the `errors` (share, pixel) of pixels with these `levels`.
 
-    A gain that may be chance shrinks the share towards its default. That is 1 where the noise wraps, from a
-    lower level on if it is `proven` to be speckle, and else 0.
+    It shrinks towards a default unless its gain is significant. The default is 1 if the level times
+    1 + `proven` exceeds 0.6 radians, where noise wraps, and else 0.
     """
     shares = []
     for unit, level in zip(np.eye(len(LEVELS)), LEVELS):

@@ -18,25 +18,21 @@ def at_samples(
     quiet: float,
     widths: tuple[float, ...],
 ) -> np.ndarray | float:
-    """The `cells` have the levels of the quietest patches nearby. All levels are in units of the `pattern`.
+    """Each sample's level, from the `cells`' levels of the quietest patches nearby, in units of `pattern`.
 
-    Where they differ, each sample's own second differences say how far it goes towards the noisier ones.
-    At a step by more than a factor of 4 to 6, as at the rim of a head in air, they choose one side.
+    Where cells differ, a sample's level follows its own second differences, between theirs. At a step by more
+    than a factor of 4 to 6, as at the rim of a head in air, it takes the level of one side.
     """
     if cells.min() == cells.max():
         return float(cells.max())
-    near, pattern = (
-        lattice.around(cells, NEIGHBOURS[lattice.ndim] + 1),
-        np.broadcast_to(pattern, lattice.inside.shape),
-    )
+    near = lattice.around(cells, NEIGHBOURS[lattice.ndim] + 1)
+    pattern = np.broadcast_to(pattern, lattice.inside.shape)
     lows = np.minimum(quantile(lattice.around(cells, 1), 0.1), cells).astype(cells.dtype)
     highs = np.maximum(quantile(near, 0.85), cells).astype(cells.dtype)
     floors = np.minimum(np.nanmin(near, axis=-1), quiet)
     unevenness = np.clip(10 * highs / np.minimum(lows, quiet) - 11.5, 0, 1)  # from 15% to 25% apart
-    passes, variance = (
-        3 if lattice.ndim == 1 else 1,
-        float(np.mean([bend_variance(width) for width in widths])),
-    )
+    passes = 3 if lattice.ndim == 1 else 1
+    variance = float(np.mean([bend_variance(width) for width in widths]))
 
     def in_box(box: Box) -> np.ndarray:
         smooth, is_uneven = lattice.interpolate(cells, box), lattice.spread(unevenness, box)
@@ -65,7 +61,7 @@ def _shown_by_bends(squares: np.ndarray, inside: np.ndarray, passes: int) -> tup
     wider = local_sum(sums, inside, 3 * passes**2)
     shown = least_near(
         sums[0] / np.maximum(sums[1], 1), passes
-    )  # the sums have carried noise across the step
+    )  # the sums blur a step; the minimum undoes it
     squares = np.fmin(squares, np.inf)
     for _ in range(2):  # a sample that continues the line of two quiet ones is quiet too
         for axis, bends in enumerate(squares, -len(squares)):

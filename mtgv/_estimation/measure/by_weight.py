@@ -1,4 +1,4 @@
-"""How the noise follows the user's weights, as that of a phase is inverse to its magnitude."""
+"""How the noise follows the user's weights, as a phase's noise falls with the signal's magnitude."""
 
 import numpy as np
 

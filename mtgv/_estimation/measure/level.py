@@ -22,11 +22,11 @@ _TINY = 1e-30  # a power, in units of the data's typical step
 
 
 class Estimate(NamedTuple):
-    """A variance, its standard deviation among the fits, and the relative error that chance adds."""
+    """A variance, its standard deviation among the fits, and its relative sampling error."""
 
     variance: np.ndarray
     doubt: np.ndarray
-    chance: np.ndarray
+    sampling_error: np.ndarray
     whiteness: np.ndarray  # the variance over the power at middle frequencies
 
     def lowered(self, deviations: float) -> np.ndarray:
@@ -46,7 +46,7 @@ class Bands:
         for band, chosen in enumerate(np.split(usable, edges)[1:-1]):
             means[chosen, band] = 1 / (noise[chosen] * len(chosen))
         self._models = 1 + power_laws(basis, 24, 30)[:, basis.slopes :] @ means
-        if max(widths) > 0.4:  # sharing is believed only where the noise outweighs the signal
+        if max(widths) > 0.4:  # correlated noise must outweigh the signal, or it may be texture
             self._models = self._models[self._models[:, -1] < 1.3]
         cells, filled, powers = spectra.in_patches(basis, lattice.side)
         cells, first = np.unique(cells, return_index=True)
@@ -64,48 +64,37 @@ class Bands:
 
     def typical(self) -> Estimate:
         """From the quietest patches of the whole grid."""
-        return self._estimate(
-            self._powers.reshape(len(self._powers), -1),
-            self._activity.ravel(),
-            self.filled.ravel(),
-            (0.25, 0.5),
-        )
+        powers = self._powers.reshape(len(self._powers), -1)
+        return self._estimate(powers, self._activity.ravel(), self.filled.ravel(), (0.25, 0.5))
 
     def ceiling(self) -> float:
         """The most that the variance can be: noise has power in every direction, unlike many textures."""
         activity, filled = self._activity.flat[self._cells], self.filled.flat[self._cells]
-        weights = filled * quiet_weights(
-            activity, np.quantile(activity, 0.25), self._counts[_MIDDLE].sum() + 1
-        )
+        reference = np.quantile(activity, 0.25)
+        weights = filled * quiet_weights(activity, reference, self._counts[_MIDDLE].sum() + 1)
         spectrum = np.sort(weights @ self._whitened / weights.sum())
         count = weights.sum() * self._overlap * self._dim
         return float(spectrum[: len(spectrum) // 8 + 1].mean() * np.exp(3.5 * np.sqrt(2 / count)) + _TINY)
 
-    def local(self, typical: float, wrapping: float, standard_errors: float = 2.5) -> np.ndarray:
+    def local(self, typical: float, wrapping: float) -> np.ndarray:
         """Each cell's variance: the `typical` one, unless the patches around it rule that out.
 
         Noise above the variance `wrapping` leaves a random walk in the unrolled data, and so never looks
         white.
         """
         around = self._lattice.around
-        found = self._estimate(around(self._powers), around(self._activity), around(self.filled))
+        found = self._estimate(around(self._powers), around(self._activity), around(self.filled), (0.25,))
         low, high = found.lowered(1), found.variance + found.doubt
-        surprise = np.maximum(np.log(low / typical), np.log(typical / high)) / found.chance
-        # Breiman's garrote: no change within chance, and nearly the whole of a clear one.
-        belief = 1 - (standard_errors / np.maximum(surprise, standard_errors)) ** 2
-        # A rough texture has a floor too, but far below its coarser detail. So a higher level must be nearly
-        # white.
-        belief *= np.where(
-            (low > typical) & (low < wrapping), np.interp(found.whiteness, (0.3, 0.55), (0, 1)), 1
-        )
+        surprise = np.maximum(np.log(low / typical), np.log(typical / high)) / found.sampling_error
+        # Breiman's garrote: no change within 2.5 standard errors, and nearly the whole of a clear one.
+        belief = 1 - (2.5 / np.maximum(surprise, 2.5)) ** 2
+        # A higher level must be nearly white, since a rough texture has a floor too, below its coarse detail.
+        is_white = np.interp(found.whiteness, (0.3, 0.55), (0, 1))
+        belief *= np.where((low > typical) & (low < wrapping), is_white, 1)
         return np.where(np.isnan(low), typical, typical * (found.lowered(0.5) / typical) ** belief)
 
     def _estimate(
-        self,
-        powers: np.ndarray,
-        activity: np.ndarray,
-        filled: np.ndarray,
-        quantiles: tuple[float, ...] = (0.25,),
+        self, powers: np.ndarray, activity: np.ndarray, filled: np.ndarray, quantiles: tuple[float, ...]
     ) -> Estimate:
         """From the patches along the last axis; NaN where there are none."""
         filled, busy_count = np.nan_to_num(filled), max(self._counts[_MIDDLE].sum(), 1)
@@ -125,16 +114,15 @@ class Bands:
             found.reshape(4, -1)[:, part] = self._posterior(*chosen)
         return Estimate(*found)
 
-    def _posterior(self, powers: np.ndarray, counts: np.ndarray, odds_of_no_signal: float = 0.3) -> Estimate:
+    def _posterior(self, powers: np.ndarray, counts: np.ndarray) -> Estimate:
         misfits, log_variances = log_misfits(powers, counts, self._models, _MODEL_ERRORS)
         best = misfits.min(axis=1, keepdims=True)
         # Where even the best model misses, the errors were larger than thought, as in Birge's ratio.
         odds = np.exp(np.maximum((best - misfits) / (2 * np.maximum(best / (powers.shape[1] - 2), 1)), -60))
-        odds[:, 0] *= odds_of_no_signal * odds.shape[1]
+        odds[:, 0] *= 0.3 * odds.shape[1]  # the prior odds of no signal, against all other models together
         odds /= odds.sum(axis=1, keepdims=True)
         variances = np.exp(log_variances)
         mean = (odds * variances).sum(axis=1)
         doubt = np.sqrt((odds * np.square(variances - mean[:, None])).sum(axis=1))
-        return Estimate(
-            mean, doubt, np.sqrt(2 / counts.sum(axis=1) + 0.025**2), mean / powers[:, 2:4].mean(axis=1)
-        )
+        error = np.sqrt(2 / counts.sum(axis=1) + 0.025**2)
+        return Estimate(mean, doubt, error, mean / powers[:, 2:4].mean(axis=1))

@@ -22,10 +22,7 @@ REACH = {ndim: (NEIGHBOURS[ndim] + 3) * SIDE[ndim] for ndim in SIDE}
 
 
 def least_level(slope: float) -> float:
-    """The noise that data without any are taken to have, given the mean length of their steps.
-
-    It is not 0, since holes are filled only if r > 0.
-    """
+    """The floor on the noise level, from the data's mean step. Holes are filled only if r > 0."""
     return 1e-7 * (slope or 1e-3)
 
 
@@ -37,7 +34,7 @@ class NoiseModel:
     ----------
     patch : the shape of the patches in which the level is measured; None if it is `quiet` wherever not given
     widths : along each coupled axis, that of the Gaussian which blurs the noise; 0 where it is white
-    quiet : the level of the quietest patches, which holds wherever the data allow it
+    quiet : the level of the quietest patches, used wherever the local one does not differ significantly
     doubt : the relative uncertainty of its square, because fine detail may be noise or not
     by_weight : the power of the user's weights with which the level falls; `quiet` is for the typical weight
     level : the root mean square of the local levels
@@ -85,7 +82,7 @@ class NoiseModel:
         Smaller ones fit between events and edges, and may show that the noise is less.
         """
         by_weight = power_of_weights(problem, lattice)
-        spectra, fits = _spectra(problem, lattice, pattern_of(problem, by_weight)), []
+        spectra, fits = Spectra(problem, lattice, _unit(problem) * pattern_of(problem, by_weight)), []
         widths = blur_widths(spectra) if may_be_shared else (0.0,) * lattice.ndim
         shapes = (tuple(min(side, n) for n in problem.inside.shape[1:]) for side in _SIDES[lattice.ndim])
         for patch in dict.fromkeys(shape for shape in shapes if math.prod(shape) >= FEWEST):
@@ -98,9 +95,8 @@ class NoiseModel:
         found, ceiling = bands.typical(), bands.ceiling()
         if max(widths) <= 0.4:
             others = (other.typical() for *_, other in fits if other is not bands)
-            ceiling = min(
-                [ceiling, *(float((own.variance + own.doubt) * (1 + 3 * own.chance)) for own in others)]
-            )
+            bounds = (float((own.variance + own.doubt) * (1 + 3 * own.sampling_error)) for own in others)
+            ceiling = min([ceiling, *bounds])
         elif ceiling < 0.7 * found.variance:  # a texture has passed for shared noise
             return cls._estimated(problem, lattice, False)
         quiet = _unit(problem) * math.sqrt(min(float(found.lowered(0.5)), ceiling))
@@ -110,10 +106,10 @@ class NoiseModel:
         """Each sample's level, in the problem's precision. Where one is `given`, that holds."""
         levels: np.ndarray | float = self.quiet
         if self.patch and (given is None or np.isnan(given).any()):
-            pattern = pattern_of(problem, self.by_weight)
-            bands = Bands(_spectra(problem, lattice, pattern), basis_for(self.patch), self.widths)
-            wrapping = (0.5 / _unit(problem)) ** 2 if wraps(problem.geometry) else math.inf
-            cells = _unit(problem) * np.sqrt(bands.local((self.quiet / _unit(problem)) ** 2, wrapping))
+            pattern, unit = pattern_of(problem, self.by_weight), _unit(problem)
+            bands = Bands(Spectra(problem, lattice, unit * pattern), basis_for(self.patch), self.widths)
+            wrapping = (0.5 / unit) ** 2 if wraps(problem.geometry) else math.inf
+            cells = unit * np.sqrt(bands.local((self.quiet / unit) ** 2, wrapping))
             cells = np.maximum(cells, self._floor(problem)).astype(problem.data.dtype)
             levels = pattern * at_samples(problem, lattice, cells, pattern, self.quiet, self.widths)
         if given is not None:
@@ -136,29 +132,19 @@ class NoiseModel:
         return self.sharing > 1.2
 
     def findings(self) -> list[str]:
-        found = ["the noise is about even"]
+        found = "the noise is about even"
         if self.doubt > 0.5:
-            found = [
+            found = (
                 "noise cannot be told from fine detail, so little is changed; if you know it, give --noise"
-            ]
-        elif self.range > 2:
-            found = [
-                f"the noise varies from place to place, by a factor of about {float(f'{self.range:.2g}'):g}"
-            ]
-        if self.is_shared:
-            found.append(
-                f"neighbours share their noise, about {self.sharing:.2g} samples to an independent one"
             )
-        return found
+        elif self.range > 2:
+            found = (
+                f"the noise varies from place to place, by a factor of about {float(f'{self.range:.2g}'):g}"
+            )
+        shared = f"neighbours share their noise, about {self.sharing:.2g} samples to an independent one"
+        return [found, shared] if self.is_shared else [found]
 
 
 def _unit(problem: Problem) -> float:
     """A unit of length that keeps squares within the range of float32."""
     return problem.slope or 1e-3
-
-
-def _spectra(problem: Problem, lattice: Lattice, pattern: np.ndarray | float) -> Spectra:
-    """Samples with far less weight than their neighbours are as good as holes."""
-    known = problem.weights > 0
-    trusted = known & (problem.weights > 0.02 * local_weights(problem.weights, known))
-    return Spectra(problem, trusted, lattice, _unit(problem) * pattern)

@@ -1,7 +1,7 @@
 """Whether neighbours share their noise, as after resampling or a filter.
 
 Such noise is modelled as white noise blurred by a Gaussian. Taking a texture for it would erase that texture,
-so it is believed only if the model fits the spectrum of the quiet patches to within its error, and if it
+so it is accepted only if the model fits the spectrum of the quiet patches to within its error, and if it
 outweighs the signal from low frequencies to high ones. A white floor beneath a texture fails that test.
 """
 
@@ -15,10 +15,12 @@ from .spectra import Spectra, log_misfits, quiet_weights
 _WIDTHS = np.r_[0, np.geomspace(0.42, 1.1, 30)]  # in samples; narrower is as good as white, wider is texture
 
 
-def blur_widths(spectra: Spectra, prior_odds: float = 0.03) -> tuple[float, ...]:
+def blur_widths(spectra: Spectra) -> tuple[float, ...]:
     """The width of that Gaussian along each coupled axis: the posterior mean, which is 0 for white noise."""
     ndim = spectra.lattice.ndim
-    prior = np.r_[1, np.full(len(_WIDTHS) - 1, prior_odds / len(_WIDTHS))]
+    prior = np.r_[
+        1, np.full(len(_WIDTHS) - 1, 0.03 / len(_WIDTHS))
+    ]  # white noise is about 30 times as likely
     likelihoods = np.array([_likelihoods(spectra, axis) for axis in range(ndim)])
     # It is as likely that all axes have one width as that each has its own.
     evidence = likelihoods @ prior
@@ -26,11 +28,8 @@ def blur_widths(spectra: Spectra, prior_odds: float = 0.03) -> tuple[float, ...]
     return tuple((posteriors @ _WIDTHS / posteriors.sum(axis=1)).round(2).tolist())
 
 
-def _likelihoods(spectra: Spectra, axis: int, worst_fit: float = 3.0) -> np.ndarray:
-    """For each of the `_WIDTHS`, from short lines of samples along one axis, which few edges cross.
-
-    A texture that fits no model counts as white noise with a chi-square of `worst_fit` per frequency.
-    """
+def _likelihoods(spectra: Spectra, axis: int) -> np.ndarray:
+    """For each of the `_WIDTHS`, from short lines of samples along one axis, which few edges cross."""
     ndim, stride = spectra.lattice.ndim, 2
     length = 24 if ndim == 1 else 16
     if spectra.lattice.inside.shape[1 + axis] < length:
@@ -54,5 +53,6 @@ def _likelihoods(spectra: Spectra, axis: int, worst_fit: float = 3.0) -> np.ndar
     allowed[0] = True
     misfits = log_misfits(spectrum, np.full(spectrum.size, count), models.reshape(-1, spectrum.size))[0]
     likelihoods = (np.exp(-misfits.reshape(allowed.shape) / 2) * allowed).sum(axis=1) / allowed.sum(axis=1)
-    likelihoods[0] += math.exp(-worst_fit * spectrum.size / 2)
+    # A texture that fits no model counts as white noise, with a chi-square of 3 per frequency.
+    likelihoods[0] += math.exp(-3 * spectrum.size / 2)
     return likelihoods / likelihoods.max()

@@ -18,7 +18,7 @@ _PARCEL = 6  # passes of sums of three, for a mean over about 50 pixels
 
 
 def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.ndarray]:
-    """The share of a residual that the amplitude proves to be speckle, and so each known pixel's variance.
+    """The fraction of a residual's variance that is speckle, and that variance at each known pixel.
 
     The variance of a speckled phase is inverse to the pixel's amplitude, and that of lost detail is not. So
     the residual's `squares`, over their local mean, are regressed on how much darker than its surroundings
@@ -30,9 +30,8 @@ def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.nda
     on_grid = np.zeros(known.shape)
     on_grid[known] = squares
     amplitude = windows.amplitude / windows.amplitude[known].max()
-    local_square, brightness, count = local_sum(np.array([on_grid, amplitude * known, known]), known, 4)[
-        :, known
-    ]
+    planes = np.array([on_grid, amplitude * known, known])
+    local_square, brightness, count = local_sum(planes, known, 4)[:, known]
     darkness = np.clip(brightness / count / np.maximum(amplitude[known], 1e-30), 0.4, 2.5)
     relative, spread = np.minimum(squares * count / (local_square + 1e-30), 16), darkness - darkness.mean()
     if spread.std() < 1e-3 or not relative.any():
@@ -53,8 +52,8 @@ def speckle_levels(
 ) -> np.ndarray:
     """Each pixel's noise, from the filter's `misses` in radians and the `levels` that spectra show.
 
-    The misses hold lost detail too. So they are believed only up to a multiple of the levels, unless they are
-    `proven` to be speckle, or residues all around show that the noise wraps.
+    Those residuals hold lost detail too, so they are capped at a multiple of the levels. The cap rises with
+    the `proven`, and where residues all around show that the noise wraps.
     """
     known = problem.weights > 0
     vortices = vortices_of(problem.data[0], known)
@@ -68,20 +67,18 @@ def speckle_levels(
     whole = least_near(np.pad(known, [(0, 0), (1, 1), (1, 1)]), 1)[:, 1:-1, 1:-1]
 
     def local_means(box: Box) -> np.ndarray:
-        """The density of residues, the roughness of the phase, and the squared one of the log amplitude."""
+        """The density of residues, the phase's `_roughness`, and the square of the log amplitude's."""
         planes = [np.ones_like(misses[box]), vortices[box], _roughness(problem.data[0][box], True)]
         if amplitude is not None:
-            planes.append(
-                _roughness(np.log(np.where(known[box] & (amplitude[box] > 0), amplitude[box], 1)), False)
-            )
+            logs = np.log(np.where(known[box] & (amplitude[box] > 0), amplitude[box], 1))
+            planes.append(_roughness(logs, False))
         count, *sums = local_sum(np.array(planes, np.float32) * whole[box], problem.inside[box], _PARCEL)
         means = np.array([*sums, 0 * count][:3]) / np.maximum(count, 1)
         means[2] **= 2
         return means
 
-    density, of_phase, of_amplitude = lattice.fill(
-        np.empty((3, *known.shape), "f4"), local_means, _PARCEL + 1
-    )
+    means = lattice.fill(np.empty((3, *known.shape), "f4"), local_means, _PARCEL + 1)
+    density, of_phase, of_amplitude = means
     texture = usual(of_amplitude, whole, 2, 0.4)
 
     def in_box(box: Box) -> np.ndarray:

@@ -12,17 +12,19 @@ from ...simd import Vector
 from ..flat.patches import Basis, Patches
 from ..flat.unrolling import Blocks
 from ..lattice import Lattice, quantile
+from .by_weight import local_weights
 
 FEWEST = 7  # samples with data in a patch
 
 
 class Spectra:
-    """Those of the `trusted` samples of a problem, in a `unit` of length, which may be one per sample."""
+    """Patch spectra of a problem's data, in a `unit` of length that may vary by sample."""
 
-    def __init__(
-        self, problem: Problem, trusted: np.ndarray, lattice: Lattice, unit: np.ndarray | float
-    ) -> None:
-        self._geometry, self._trusted, self._unit = problem.geometry, trusted, unit
+    def __init__(self, problem: Problem, lattice: Lattice, unit: np.ndarray | float) -> None:
+        known = problem.weights > 0
+        # Samples with far less weight than their neighbours count as holes.
+        self._trusted = known & (problem.weights > 0.02 * local_weights(problem.weights, known))
+        self._geometry, self._unit = problem.geometry, unit
         self._problem, self.lattice, self.dim = problem, lattice, problem.geometry.dim
 
     @functools.cached_property
@@ -42,7 +44,7 @@ class Spectra:
         def measure(make: Callable[[], Blocks]) -> tuple[np.ndarray, ...]:
             blocks = make()
             patches = Patches(blocks, basis, stride)
-            known = patches.values(blocks.read(self._trusted).astype(base.dtype)) > 0  # one kernel serves
+            known = patches.values(blocks.read(self._trusted).astype(base.dtype)) > 0  # floats reuse a kernel
             counts = np.count_nonzero(known, axis=1)
             chosen = counts >= (known.shape[1] if complete else max(FEWEST, known.shape[1] // 5))
             spectra, unit = patches.spectra(blocks.steps(offsets))[:, chosen], self._unit
@@ -78,10 +80,8 @@ def _powers(
     return powers[:, basis.slopes :] / dim
 
 
-def _without_spikes(
-    spectra: np.ndarray, functions: np.ndarray, counts: np.ndarray, dim: int, false_alarms: float = 1e-4
-) -> np.ndarray:
-    """The powers, once the samples that stand out from the rest of their patch are fitted away one by one.
+def _without_spikes(spectra: np.ndarray, functions: np.ndarray, counts: np.ndarray, dim: int) -> np.ndarray:
+    """The powers, after the spikes of each patch are removed one by one, by least squares.
 
     `functions` are (patch or 1, sample, coefficient), of which the first `counts` serve. A spike is looked
     for in the upper three quarters of those, where the signal is weak.
@@ -91,7 +91,7 @@ def _without_spikes(
     upper = functions * is_upper[:, None]
     leverages = np.square(upper).sum(axis=2)
     leverages[leverages < 1e-3] = np.nan  # in a hole
-    limit = chdtri(dim, false_alarms) / chdtri(dim, 0.5)  # over the median
+    limit = chdtri(dim, 1e-4) / chdtri(dim, 0.5)  # times the median; noise exceeds it in 1 of 10,000 samples
     active, removed = np.arange(spectra.shape[1]), np.zeros(spectra.shape[1], spectra.dtype)
     for _ in range(functions.shape[1] // 8 + 1):
         own = active if len(functions) > 1 else 0
@@ -100,7 +100,7 @@ def _without_spikes(
         scores = np.square(details).sum(axis=0) / leverages[own]
         worst = np.nan_to_num(scores).argmax(axis=1)
         rows = np.arange(len(active))
-        # In a short patch one spike lifts even the median, so what its fit leaves is a second yardstick.
+        # In a short patch one spike lifts even the median, so the variance without it is a second scale.
         left = np.square(part * is_upper[own]).sum(axis=(0, 2)) - scores[rows, worst]
         usual = np.minimum(quantile(scores, 0.5), 2 * left / np.maximum(is_upper[own].sum(axis=-1) - 1, 1))
         found = scores[rows, worst] > limit * usual
@@ -110,7 +110,7 @@ def _without_spikes(
         spectra[:, active[found]] -= (heights[..., None] * functions[own, worst])[:, found]
         active = active[found]
         removed[active] += 1
-    # Each fit takes one coefficient's worth of the noise with it.
+    # Each removal costs one degree of freedom.
     return np.square(spectra).sum(axis=0) / np.maximum(1 - removed / (0.75 * counts), 0.5)[:, None]
 
 
