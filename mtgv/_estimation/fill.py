@@ -73,9 +73,7 @@ class _Filler:
         geometry, means = self.geometry, _Means(self.geometry, len(front))
         for move in self.moves:
             testing, straight = np.arange(len(front)), np.zeros(len(front), bool)
-            for k in range(
-                1, 7
-            ):  # up to six samples must pass, so that noise does not look straight by chance
+            for k in range(1, 7):  # so many that noise does not look straight by chance
                 testing = testing[self.known[front[testing] + k * move]]
                 if k >= 3 and testing.size:
                     near, middle, far = (self.points(front[testing] + j * move) for j in (k - 2, k - 1, k))

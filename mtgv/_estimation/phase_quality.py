@@ -102,7 +102,7 @@ def speckle_noise(correlation: Any, looks: float) -> Any:
     return correlation.map_blocks(look_up, dtype=np.float32) if is_lazy else look_up(correlation)
 
 
-def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str | None:
+def incoherence_warning(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str | None:
     """A warning if the fringes of `filtered` may be noise. Both are in radians, with NaN for no data."""
     if oversampling > 6:
         return (
@@ -119,7 +119,7 @@ def doubt_of(ifg: np.ndarray, filtered: np.ndarray, oversampling: float) -> str 
     return "next to nothing coherent was found, so the result is smoothed noise. Is this an interferogram?"
 
 
-def vortices_of(angles: np.ndarray, known: np.ndarray) -> np.ndarray:
+def residue_mask(angles: np.ndarray, known: np.ndarray) -> np.ndarray:
     """True at the top left pixel of each 2x2 cell that has a residue."""
     return np.pad(residues(np.where(known, angles, np.nan)) != 0, [(0, 0), (0, 1), (0, 1)])
 

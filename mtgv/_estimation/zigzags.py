@@ -145,6 +145,5 @@ def median_level(lines: Lines) -> float:
     if not weights.any():
         return 0.0
     lengths = lines.geometry.distance(bases, lines.geometry.exp(bases, bends))[weights > 0]
-    return float(np.median(lengths)) / math.sqrt(
-        6 * 2 * scipy.special.gammaincinv(lines.geometry.dim / 2, 0.5)
-    )
+    chi_square = 2 * scipy.special.gammaincinv(lines.geometry.dim / 2, 0.5)  # its median
+    return float(np.median(lengths)) / math.sqrt(6 * chi_square)

@@ -49,9 +49,8 @@ def bytes_per_sample(
     copies = 1.6 if options.solver == "cppa" else 1.15  # for ghost cells, or CPPA's copy and indices
     numbers = copies * Planes(geometry, model).count + (model.fields + 1) * geometry.size + 3
     if options.has_pilot:  # its points and duals, the factors, and the local statistics
-        numbers += (model.fields + len(model.terms)) * geometry.size + 2 * (
-            len(model.groups) + model.ndim + 2
-        )
+        numbers += (model.fields + len(model.terms)) * geometry.size
+        numbers += 2 * len(model.groups) + 2 * model.ndim + 4
     if options.refine and wraps(geometry) and model.ndim == 2:
         numbers = max(numbers, BYTES_PER_PIXEL * 8 / np.finfo(result).bits)
     output = math.prod(point_shape) * result.itemsize

@@ -49,12 +49,12 @@ def with_noise_checked(windows: list[Window], manifold: Manifold, options: Optio
     return windows
 
 
-def doubt_of_layout(
+def layout_warning(
     data: Any, manifold: Manifold, windows: list[Window], options: Options, has_axes: bool
 ) -> str | None:
     """A warning if the array seems to hold other points, or a batch although the user named no axes."""
-    if (doubt := wrong_layout(manifold, data)) or has_axes:
-        return doubt
+    if (message := wrong_layout(manifold, data)) or has_axes:
+        return message
     if not (unrelated := [options.coupled[place] for place in unrelated_axes(windows)]):
         return None
     rest = tuple(axis for axis in options.coupled if axis not in unrelated)
@@ -75,8 +75,8 @@ def solve_in_memory(
     """Settle, solve and warn; `how` goes to `execute`."""
     data, samples, options = prepare(data, manifold, given)
     windows = with_noise_checked(pick_windows(samples, options.coupled), samples.manifold, options)
-    if doubt := doubt_of_layout(data, samples.manifold, windows, options, given.get("axes") is not None):
-        warn(doubt, UserWarning)
+    if message := layout_warning(data, samples.manifold, windows, options, given.get("axes") is not None):
+        warn(message, UserWarning)
     plan = settle(windows, options)
     result = execute(data, samples, plan, **how)
     warn_of_bad(int(np.count_nonzero(result.bad)))

@@ -22,9 +22,8 @@ def distance(a: Any, b: Any, manifold: str | Manifold) -> np.ndarray:
         raise ValueError(f"arrays of the shapes {a.shape} and {b.shape} hold points of different sizes")
     np.broadcast_shapes(*grids)
     dtype = np.finfo(np.result_type(*(manifold.result_dtype(x.dtype) for x in (a, b)))).dtype
-    (x, x_status), (y, y_status) = (
-        manifold.decode(p.astype(np.result_type(p.dtype, np.float64))) for p in (a, b)
-    )
+    in_double = (p.astype(np.result_type(p.dtype, np.float64)) for p in (a, b))
+    (x, x_status), (y, y_status) = map(manifold.decode, in_double)
     lengths = manifold.geometry(point_shape).distance(Vector(x), Vector(y))
     return np.where((x_status == DATA) & (y_status == DATA), lengths, np.nan).astype(dtype)[()]
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._estimation.fill import between
 from .._estimation.judge.mixing import Candidates
-from .._estimation.judge.shares import nearness
+from .._estimation.judge.shares import knot_weights
 from .._estimation.judge.speckle_guards import bright_share, false_residues, with_small_features
 from .._estimation.lattice import Lattice
 from .._estimation.measure.speckle_level import speckle_levels
@@ -76,7 +76,7 @@ class Pipeline:
         problem = replace(self.problem, alpha1=alpha1, alpha0=alpha0)
         pilot = Pilot(problem, plan.noise, self.levels, self.lattice, self.samples.start, solver, self.run)
         if plan.has_spikes:
-            pilot.repeat_without(pilot.outliers(plan.boldness))
+            pilot.repeat_without(pilot.outliers(plan.spike_prior))
         return pilot
 
     def objective(self) -> tuple[Problem, np.ndarray, Pilot | None]:
@@ -86,7 +86,7 @@ class Pipeline:
             return self.problem, kept, None
         pilot = self.pilot()
         if options.loss == "robust":
-            outliers = pilot.outliers(plan.boldness)
+            outliers = pilot.outliers(plan.spike_prior)
             move_pilot(self.problem, pilot.outcome.points, outliers)
             kept = outliers.applied_to(kept)
         problem = pilot.next_problem(self.problem, options.adapt, options.sharpen, plan.bend)
@@ -104,8 +104,8 @@ class Pipeline:
         tgv, noise = Pass(self.minimise(objective, pilot), objective.weights, kept), self.plan.noise
         if not (pilot and noise and self.plan.options.refine):
             return tgv, None
-        near = nearness(pilot.detail.bend, self.lattice.means(self.levels) / noise.level)
-        around = self.problem, tgv.outcome.points[0], kept, pilot.unexplained_weights()
+        near = knot_weights(pilot.detail.bend, self.lattice.means(self.levels) / noise.level)
+        around = self.problem, tgv.outcome.points[0], kept, pilot.relative_weights()
         return tgv, Candidates(*around, noise, self.levels, near, self.lattice, self._strength)
 
     def general(self) -> tuple[Pass, np.ndarray]:
@@ -125,18 +125,18 @@ class Pipeline:
         """
         if self.plan.options.noise is not None:
             return self.levels
-        proven, amplitude = speckle.proven * (not self.plan.options.noise_is_given), self.samples.amplitude
-        found = self._misses(u), self.levels, speckle.oversampling, proven
-        return speckle_levels(self.problem, amplitude, *found, self.lattice)
+        fraction = speckle.fraction * (not self.plan.options.noise_is_given)
+        found = self._residuals(u), self.levels, speckle.oversampling, fraction
+        return speckle_levels(self.problem, self.samples.amplitude, *found, self.lattice)
 
     def result(self) -> Pass:
         """The final mix as `u`, with the statistics of the pass (TGV or speckle) of the larger share."""
         plan, data, known = self.plan, self.problem.data, self.problem.weights > 0
         (outcome, weights, kept), u = self._with_speckle(plan.speckle) if plan.speckle else self.general()
-        wants_no_spikes = plan.options.loss == "robust" and "loss" not in plan.options.left_open
-        if plan.mix and self.samples.amplitude is not None and self.lattice.ndim == 2 and not wants_no_spikes:
-            misses = self._misses(u) / self._strength
-            bright = bright_share(self.problem, self.samples.amplitude, misses, self.lattice)
+        user_rejects_spikes = plan.options.loss == "robust" and "loss" not in plan.options.left_open
+        amplitude = self.samples.amplitude
+        if plan.mix and amplitude is not None and self.lattice.ndim == 2 and not user_rejects_spikes:
+            bright = bright_share(self.problem, amplitude, self._residuals(u) / self._strength, self.lattice)
             u, kept = self._towards(u, data, bright), np.maximum(kept, bright)
         if plan.mix and plan.restored:
             u = self._towards(u, data, plan.restored * known)
@@ -150,7 +150,7 @@ class Pipeline:
         problem, lattice, main = self.problem, self.lattice, self.speckle(speckle)
         filtered = main.outcome.points[0]
         levels = self.speckle_levels(speckle, filtered)
-        found = self._misses(filtered), levels * self._strength, speckle.oversampling
+        found = self._residuals(filtered), levels * self._strength, speckle.oversampling
         u = with_small_features(problem, filtered[0], *found, lattice)[None]
         # Near much quieter samples the level may read too high, so the filter gets less of a share there.
         rest = 1 - speckle.share_at(levels) * np.clip(5 * least_near(levels, 3) / levels - 1, 0, 1)
@@ -174,7 +174,7 @@ class Pipeline:
         """A `strength` below 1 adds the data to the mix, and leaves the filters as they are."""
         return max(self.plan.options.strength, 1)
 
-    def _misses(self, angles: np.ndarray) -> np.ndarray:
+    def _residuals(self, angles: np.ndarray) -> np.ndarray:
         return self.problem.geometry.log(Vector(angles), Vector(self.problem.data))[0]  # type: ignore[no-any-return]
 
     def _towards(self, start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:

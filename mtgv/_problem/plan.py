@@ -23,7 +23,7 @@ class Plan:
     scales : those of a product's parts
     noise : None if one pass minimises the paper's objective
     bend : the pilot's typical detail, if alpha0 follows the local one
-    boldness : from 0 to 1, the weight that an isolated sample loses even if it is no clear spike
+    spike_prior : from 0 to 1, the weight that an isolated sample loses even if it is no clear spike
     has_spikes : whether outliers are so many that the pilot is repeated without them
     additive : from 0 to 1, how far the noise of tensors adds to their entries, so that their size is restored
     mix : the shares of the `CANDIDATES`, by the local detail; None if the TGV result stands
@@ -40,7 +40,7 @@ class Plan:
     scales: tuple[float, ...] | None = None
     noise: NoiseModel | None = None
     bend: float | None = None
-    boldness: float = 0.0
+    spike_prior: float = 0.0
     has_spikes: bool = False
     additive: float = 0.0
     mix: Shares | None = None

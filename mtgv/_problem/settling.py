@@ -30,10 +30,10 @@ def settle(windows: list[Window], options: Options) -> Plan:
     """Begin with the paper's objective at the automatic r. Then adapt, tune, judge and apply `strength`."""
     if not windows:
         return Plan(options, options.r or least_level(0.0), 0.0, 0.0, 1.0, 0.0)
-    windows, unscaled = _on_best_times(windows, options), replace(options, strength=1.0)
+    windows, unscaled = _with_times_checked(windows, options), replace(options, strength=1.0)
     with thread_map(options.workers) as mapper:
         scales = part_scales(windows, lambda part: _level_of([part], unscaled, mapper))
-        samples, flatness = _sound([rescaled(window.samples, scales) for window in windows])
+        samples, flatness = _without_clipped([rescaled(window.samples, scales) for window in windows])
         lines = Lines.through(samples)
         first = samples[0]
         if first.amplitude is None and (message := wrong_range(first.manifold, lines.points, lines.run)):
@@ -57,12 +57,12 @@ def estimated_noise(windows: list[Window], options: Options) -> float:
     """The noise level that the adaptive default uses, or `lines_noise_level` if no patch fits the data."""
     if not windows:
         return 0.0
-    samples = _sound([window.samples for window in _on_best_times(windows, options)])[0]
+    samples = _without_clipped([window.samples for window in _with_times_checked(windows, options)])[0]
     with thread_map(options.workers) as mapper:
         return _level_of(samples, options, mapper)
 
 
-def _on_best_times(windows: list[Window], options: Options) -> list[Window]:
+def _with_times_checked(windows: list[Window], options: Options) -> list[Window]:
     """The windows, without their times if `adapt` is on and the data are smoother on an even grid."""
     samples = [window.samples for window in windows]
     if samples[0].times is None or not options.adapt or Lines.through(samples).follow_their_times():
@@ -81,7 +81,7 @@ def _level_of(samples: list[Samples], options: Options, mapper: Map) -> float:
     return level if level > 1.01 * least_level(lines.slope()) else 0.0
 
 
-def _sound(windows: list[Samples]) -> tuple[list[Samples], float]:
+def _without_clipped(windows: list[Samples]) -> tuple[list[Samples], float]:
     """The windows with clipped tensors marked as bad, and the eigenvalue ratio below which they are.
 
     Such a tensor's smallest eigenvalue is near 0, relative to its others and to those of other tensors.
@@ -134,12 +134,12 @@ def _after_pilot(plan: Plan, batch: Samples, mapper: Map) -> Plan:
     if options.loss == "robust" or "loss" in options.left_open:
         # Up to two clear spikes may be false alarms or real features.
         clear = max(np.sum(1 - pilot.outliers(0).weights) - 2, 0) / np.count_nonzero(batch.known)
-        boldness = float(np.clip(2 * clear / _MANY_SPIKES - 1, 0, 1))
-        plan = replace(plan, boldness=1.0 if options.loss == "robust" else boldness, has_spikes=boldness > 0)
+        prior = float(np.clip(2 * clear / _MANY_SPIKES - 1, 0, 1))
+        plan = replace(plan, spike_prior=1.0 if options.loss == "robust" else prior, has_spikes=prior > 0)
     if not options.adapt:  # outliers must not count as noise
         return replace(plan, r=options.r or automatic_r(plan, options.p, geometry.dim))
     if plan.has_spikes:
-        pilot.repeat_without(pilot.outliers(plan.boldness))
+        pilot.repeat_without(pilot.outliers(plan.spike_prior))
     chosen: dict[str, Any] = {"loss": "robust", "sharpen": options.model != "tv2"}
     factor, bend = 1.0, None
     if Model(options.model, ndim).fields > 1:

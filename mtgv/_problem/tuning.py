@@ -11,7 +11,7 @@ from .._estimation.samples import Samples
 from .._estimation.search import lattice_minimum
 from .._models import Model
 from .._solvers import Map
-from .judging import copies_that_fit, trial
+from .judging import count_copies, trial
 from .pipeline import automatic_r
 from .plan import Plan
 
@@ -42,7 +42,8 @@ def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
     """The plan with the best r and s. It is unchanged with too few samples, or negligible noise."""
     options, geometry, levels = plan.options, windows.geometry, windows.noise
     assert levels is not None
-    if np.count_nonzero(windows.known) < 24 or not 0 < 1e-5 * plan.slope < noise.level or noise.doubt > 0.5:
+    has_clear_noise = 0 < 1e-5 * plan.slope < noise.level and not noise.uncertainty > 0.5
+    if np.count_nonzero(windows.known) < 24 or not has_clear_noise:
         return plan
     if noise.is_shared and not options.adapt:
         plan = replace(plan, r=automatic_r(replace(plan, noise=noise), options.p, geometry.dim))
@@ -60,11 +61,11 @@ def tuned(plan: Plan, windows: Samples, noise: NoiseModel, mapper: Map) -> Plan:
 
         return error
 
-    stein = Stein(windows, noise.widths, copies_that_fit(windows, 1, 4))
+    stein = Stein(windows, noise.widths, count_copies(windows, 1, 4))
     by_stein = judge(stein.batch, stein.scored, stein.errors)
     if noise.is_shared:  # held-out samples would be predicted by their neighbours' noise
         return _searched(by_stein, plan)
-    held = HeldOut(windows, copies_that_fit(windows, 2, 7))
+    held = HeldOut(windows, count_copies(windows, 2, 7))
     held_levels = np.resize(levels, held.scored.shape)[held.scored]
     by_held_out = judge(held.batch, held.scored, lambda u: held.errors(u[:, held.scored], held_levels))
     if np.ptp(windows.weights[windows.known]):  # then each sample's noise is not known

@@ -8,7 +8,7 @@ import numpy as np
 from .._estimation.samples import Samples
 from .._estimation.windows import Window, pick_windows
 from .._problem.execute import Result
-from .._problem.front import as_array, doubt_of_layout, solve_in_memory, with_noise_checked
+from .._problem.front import as_array, layout_warning, solve_in_memory, with_noise_checked
 from .._problem.options import Options
 from .._problem.plan import Plan
 from .._problem.solution import Solution, warn
@@ -61,6 +61,6 @@ def windows_of(data: Any, manifold: Manifold, options: Mapping[str, Any]) -> tup
 
         source = Source.check(data, manifold, options)
         windows, parsed = survey(source), source.options
-    if doubt := doubt_of_layout(data, manifold, windows, parsed, options.get("axes") is not None):
+    if doubt := layout_warning(data, manifold, windows, parsed, options.get("axes") is not None):
         warn(doubt, UserWarning)
     return windows, parsed

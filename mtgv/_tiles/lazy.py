@@ -14,7 +14,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from .._grids.boxes import chunk_boxes, with_halo
 from .._problem import solution
-from .._problem.front import doubt_of_layout
+from .._problem.front import layout_warning
 from .._problem.plan import Plan
 from .._problem.settling import settle
 from .cluster import compute_in_task, warn_from_task
@@ -63,7 +63,7 @@ def denoise_lazily(source: Source, tile: Sequence[int] | None = None) -> Any:
 def plan_for(source: Source, compute: Callable = Delayed.compute, warn: Callable = solution.warn) -> Plan:
     """Survey the array, here and now, and settle what all its tiles do."""
     windows = survey(source, compute)
-    if doubt := doubt_of_layout(source.data, source.manifold, windows, source.options, source.has_axes):
+    if doubt := layout_warning(source.data, source.manifold, windows, source.options, source.has_axes):
         warn(doubt, UserWarning)
     return settle(windows, source.options)
 

@@ -13,10 +13,9 @@ from .._problem.options import Options
 from .._progress import progress_bar
 from .._solvers import Run, Stop
 from ._coordinates import ANISOTROPY, BASIS, DIFFUSIVITY, NARROW, WIDE, Region, flattenings, squared
-from ._lesions import real_share
 from ._noise import from_flattening, from_residuals, levels, upper_bound, white
 from ._scan import Scan
-from ._smoothing import CANDIDATES, TYPICAL_STRENGTH, Part
+from ._smoothing import CANDIDATES, TYPICAL_STRENGTH, Part, signal_share
 from ._voxels import Voxels
 
 BALANCE = 0.7  # the default s; `tests/benchmarks/diffusion.py constants` checks it
@@ -86,17 +85,17 @@ def estimate(
         flat, rest = anisotropy.moves(anisotropy.values, results[0], across)
         results[0] = anisotropy.values + sum(map(np.multiply, shares.ravel().tolist(), flat + rest))
         removed = np.concatenate([anisotropy.values - results[0], diffusivity.values - results[1]], axis=-1)
-        share = real_share(removed, covariance, anisotropy.sample, region) / max(options.strength, 1)
+        share = signal_share(removed, covariance, anisotropy.sample, region) / max(options.strength, 1)
         results = [np.concatenate(results, axis=-1) + share[..., None] * removed]
     worst = max(outcomes, key=lambda outcome: (outcome.reason is Stop.MAX_ITER, not outcome.converged))
     ratio = float(np.median((signals[..., np.argmin(scan.bvals)] / noise)[diffusivity.focus]))
     size = f"about {ratio:.0f}" if ratio < 1000 else "over 1000"
-    doubt = "; with six directions that is a rough guess, so give --noise if you know it" if is_rough else ""
+    caveat = "; with six directions that is a rough guess, so give --noise if you know it" if is_rough else ""
     return Denoised(
         _definite(np.concatenate(results, axis=-1)[inside]) / unit,
         noise[inside],
         replace(part.options, r=strengths[0] * options.strength / unit, alphas=options.alphas),
-        [f"a signal-to-noise ratio of {size} in the unweighted image{doubt}"],
+        [f"a signal-to-noise ratio of {size} in the unweighted image{caveat}"],
         max(outcome.iterations for outcome in outcomes),
         worst.converged,
         worst.reason.value,
@@ -126,14 +125,14 @@ def _parts(
         scatter = voxels.scatter(region) * np.sqrt(weights[inside], dtype=np.float32)[:, None]
         noise = from_residuals(region.on_grid(scatter), region.on_grid(voxels.freedom), region)
     sample = noise.sample if np.isnan(given[inside]).all() else white(inside.shape)
-    measured, believed, thermal = levels(noise, given, core, float(np.median(voxels.freedom)))
+    measured, capped, thermal = levels(noise, given, core, float(np.median(voxels.freedom)))
     values = region.on_grid(voxels.without_floor(thermal[inside]))
 
     def part(at: slice, variance: np.ndarray, focus: np.ndarray, **defaults: bool) -> Part:
         arrays = values[..., at], covariance[..., at, at] * variance[..., None, None], sample[..., at], focus
         return Part(*arrays, region, base).with_defaults({"s": BALANCE, "p": 2, **defaults})
 
-    anisotropy = part(ANISOTROPY, believed, np.maximum(fibrous, _GREY_WEIGHT * core))
+    anisotropy = part(ANISOTROPY, capped, np.maximum(fibrous, _GREY_WEIGHT * core))
     return anisotropy, part(DIFFUSIVITY, thermal, core, sharpen=True), across, np.sqrt(measured)
 
 

@@ -70,8 +70,8 @@ def _fit_block(signals: np.ndarray, design: np.ndarray, weighted: bool) -> np.nd
         raise ValueError("dwi holds infinity; mark signals without data as NaN or 0")
     usable = signals > 0
     fitted = usable.sum(axis=1) == len(design)
-    doubtful = ~fitted & (usable.sum(axis=1) >= design.shape[1])
-    fitted[doubtful] = is_determined(normal_matrices(design, usable[doubtful]))
+    incomplete = ~fitted & (usable.sum(axis=1) >= design.shape[1])
+    fitted[incomplete] = is_determined(normal_matrices(design, usable[incomplete]))
     usable = usable[fitted]
     # Relative to the strongest signal, so that a constant voxel gives exactly zero.
     signals = np.where(usable, signals[fitted], 0)

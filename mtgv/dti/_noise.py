@@ -43,8 +43,8 @@ def levels(noise: Noise, given: np.ndarray, core: np.ndarray, freedom: float) ->
     residuals a voxel has, since a high variance is then more likely anatomy.
     """
     own, quiet = noise.variance, float(np.quantile(noise.variance[core], 0.25))
-    believed = np.minimum(own, quiet * (1 + freedom**0.5 / 2)) if freedom > 0.5 else own
-    found = own, believed, noise.thermal_share * np.minimum(own, quiet)
+    capped = np.minimum(own, quiet * (1 + freedom**0.5 / 2)) if freedom > 0.5 else own
+    found = own, capped, noise.thermal_share * np.minimum(own, quiet)
     return np.maximum(np.where(np.isnan(given), found, given**2), _LEAST_VARIANCE)
 
 
@@ -63,7 +63,7 @@ def upper_bound(unweighted: np.ndarray, voxels: Voxels, region: Region) -> float
     problem = Problem(FlatGeometry(1), model, image, known.astype("f4"), known, 1, 1, region.spacing, 1, 1, 1)
     with thread_map(1) as run:
         found = NoiseModel.fit(problem, None, run)
-    if found and found[0].doubt < 0.15:  # the image's spectrum has a clear floor
+    if found and found[0].uncertainty < 0.15:  # the image's spectrum has a clear floor
         bounds.append(found[0].level ** 2)
     return float(min(bounds))
 

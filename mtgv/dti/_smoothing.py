@@ -12,8 +12,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._estimation.differences import squared_bends
+from .._estimation.judge.guards import excess_share
 from .._estimation.judge.shares import best_mix
 from .._estimation.minimise.weights import jump_factors, jumps
 from .._estimation.search import lattice_minimum
@@ -22,7 +24,7 @@ from .._models import Model
 from .._problem.options import Options
 from .._solvers import SOLVERS, Outcome, Problem, Run
 from ..manifolds import FlatGeometry
-from ._coordinates import NARROW, WIDE, Region, apply
+from ._coordinates import NARROW, WIDE, Region, apply, squared
 
 TYPICAL_STRENGTH = 0.2  # r over the root mean square length of the noise; the search for r starts here
 CANDIDATES = ("tgv", "narrow mean", "wide mean", "data")
@@ -153,14 +155,12 @@ class Part:
     def best_shares(self, r: float, across: np.ndarray) -> np.ndarray:
         """(2, candidate): the shares of the `moves` for which the estimated error is least."""
         (result, response), shares = self._trial(r), []
-        of_values, of_noise = (
-            self.moves(self.values, result, across),
-            self.moves(self.noise, response, across),
-        )
+        of_values = self.moves(self.values, result, across)
+        of_noise = self.moves(self.noise, response, across)
         for moves, responses in zip(of_values, of_noise):
             gram = np.array([[self._inner(a, b) for a in moves] for b in moves])
-            follows = np.array([self._inner(self.noise, change) for change in responses])
-            shares.append(best_mix(gram / (gram.max() or 1), follows / (gram.max() or 1)))
+            divergence = np.array([self._inner(self.noise, change) for change in responses])
+            shares.append(best_mix(gram / (gram.max() or 1), divergence / (gram.max() or 1)))
         return np.array(shares)
 
     def _trial(self, r: float) -> tuple[np.ndarray, np.ndarray]:
@@ -176,3 +176,20 @@ class Part:
 
 def _planes(values: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, -1, 0).astype(np.float32, order="C")
+
+
+def signal_share(
+    removed: np.ndarray, covariance: np.ndarray, sample: np.ndarray, region: Region
+) -> np.ndarray:
+    """The share of the residual `removed` that is signal, by tests on regions, voxels and narrow means.
+
+    This guards lesions and thin tracts, which are too rare to affect the choice of strength. `covariance` is
+    that of the voxels inside, and `sample` is simulated noise of variance 1.
+    """
+    inside, limit = region.inside, float(scipy.special.chdtri(6, 1e-4))
+    solved = np.linalg.solve(np.linalg.cholesky(covariance), removed[inside][..., None])
+    whitened = region.on_grid(solved[..., 0].astype(np.float32))
+    variance = np.mean(region.mean(sample, NARROW)[inside] ** 2)
+    squares = np.maximum(squared(whitened), squared(region.mean(whitened, NARROW)) / variance)
+    in_regions = excess_share(squared(whitened) / 6, inside, inside, 6)
+    return np.maximum(in_regions, np.clip(2 * (squares / limit - 1), 0, 1))

@@ -16,7 +16,7 @@ from ..flat.patches import bend_variance, blur_kernel
 from ..samples import Samples
 
 
-def stein_holds(geometry: Geometry, levels: np.ndarray) -> np.ndarray:
+def stein_validity(geometry: Geometry, levels: np.ndarray) -> np.ndarray:
     """1 where Stein's estimate applies. For angles it falls to 0 from 0.3 to 0.6 radians, as noise wraps."""
     return np.clip(2 - levels * (wraps(geometry) / 0.3), 0, 1)
 
@@ -78,15 +78,15 @@ class Stein:
             self._geometry.log(self._data, Vector(u[:, self.scored].astype(float))) / self._levels
             for u in np.split(result, 1 + len(self._probes), axis=1)
         )
-        follows = np.array([(u - move).dot(probe) / self._size for u, probe in zip(probed, self._probes)])
+        divergence = np.array([(u - move).dot(probe) / self._size for u, probe in zip(probed, self._probes)])
         squares, dim = np.array([probe.dot(probe) for probe in self._probes]), self._geometry.dim
         # A sample that flips to another local minimum is rare, and would swamp the mean.
-        follows = np.clip(follows, -2 * np.maximum(squares, dim), 3 * np.maximum(squares, dim))
-        return np.array(move), follows.mean(axis=0) * (dim / squares.mean())
+        divergence = np.clip(divergence, -2 * np.maximum(squares, dim), 3 * np.maximum(squares, dim))
+        return np.array(move), divergence.mean(axis=0) * (dim / squares.mean())
 
     def errors(self, result: np.ndarray) -> np.ndarray:
-        move, follows = self.terms(result)
-        return np.square(move).sum(axis=0) + 2 * follows
+        move, divergence = self.terms(result)
+        return np.square(move).sum(axis=0) + 2 * divergence
 
 
 class HeldOut:

@@ -42,7 +42,7 @@ def at_samples(
         unit = np.multiply(high, pattern[box], dtype=high.dtype)
         known, times = problem.weights[box] > 0, problem.times_in(box)
         squares = squared_bends(problem.geometry, problem.data[:, *box], known, unit, times=times)
-        mean, least = _shown_by_bends(squares / variance, problem.inside[box], passes)  # in units of `high`
+        mean, least = _levels_from_bends(squares / variance, problem.inside[box], passes)  # over `high`
         gradual = np.clip(mean * high, levels, high)
         middle = np.maximum(0.6 * np.sqrt(low / high), 0.25)
         quiet_side = np.where(levels > middle * high, low, levels)
@@ -54,14 +54,12 @@ def at_samples(
     return lattice.fill(np.empty(lattice.inside.shape, cells.dtype), in_box, 3 * passes**2 + passes + 2)
 
 
-def _shown_by_bends(squares: np.ndarray, inside: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
+def _levels_from_bends(squares: np.ndarray, inside: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
     """The noise that second differences show near each sample: on average, and on its quietest side."""
     totals = np.array([x.sum(axis=0, dtype=np.float32) for x in (np.fmax(squares, 0), squares >= 0)])
     sums = local_sum(totals, inside, passes)
     wider = local_sum(sums, inside, 3 * passes**2)
-    shown = least_near(
-        sums[0] / np.maximum(sums[1], 1), passes
-    )  # the sums blur a step; the minimum undoes it
+    shown = least_near(sums[0] / np.maximum(sums[1], 1), passes)  # undoes the sums' blurring of a step
     squares = np.fmin(squares, np.inf)
     for _ in range(2):  # a sample that continues the line of two quiet ones is quiet too
         for axis, bends in enumerate(squares, -len(squares)):

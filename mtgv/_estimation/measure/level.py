@@ -25,12 +25,12 @@ class Estimate(NamedTuple):
     """A variance, its standard deviation among the fits, and its relative sampling error."""
 
     variance: np.ndarray
-    doubt: np.ndarray
+    uncertainty: np.ndarray
     sampling_error: np.ndarray
     whiteness: np.ndarray  # the variance over the power at middle frequencies
 
     def lowered(self, deviations: float) -> np.ndarray:
-        return np.maximum(self.variance - deviations * self.doubt, 0.1 * self.variance)
+        return np.maximum(self.variance - deviations * self.uncertainty, 0.1 * self.variance)
 
 
 class Bands:
@@ -84,14 +84,14 @@ class Bands:
         """
         around = self._lattice.around
         found = self._estimate(around(self._powers), around(self._activity), around(self.filled), (0.25,))
-        low, high = found.lowered(1), found.variance + found.doubt
-        surprise = np.maximum(np.log(low / typical), np.log(typical / high)) / found.sampling_error
+        low, high = found.lowered(1), found.variance + found.uncertainty
+        z_score = np.maximum(np.log(low / typical), np.log(typical / high)) / found.sampling_error
         # Breiman's garrote: no change within 2.5 standard errors, and nearly the whole of a clear one.
-        belief = 1 - (2.5 / np.maximum(surprise, 2.5)) ** 2
+        shrinkage = 1 - (2.5 / np.maximum(z_score, 2.5)) ** 2
         # A higher level must be nearly white, since a rough texture has a floor too, below its coarse detail.
         is_white = np.interp(found.whiteness, (0.3, 0.55), (0, 1))
-        belief *= np.where((low > typical) & (low < wrapping), is_white, 1)
-        return np.where(np.isnan(low), typical, typical * (found.lowered(0.5) / typical) ** belief)
+        shrinkage *= np.where((low > typical) & (low < wrapping), is_white, 1)
+        return np.where(np.isnan(low), typical, typical * (found.lowered(0.5) / typical) ** shrinkage)
 
     def _estimate(
         self, powers: np.ndarray, activity: np.ndarray, filled: np.ndarray, quantiles: tuple[float, ...]
@@ -123,6 +123,6 @@ class Bands:
         odds /= odds.sum(axis=1, keepdims=True)
         variances = np.exp(log_variances)
         mean = (odds * variances).sum(axis=1)
-        doubt = np.sqrt((odds * np.square(variances - mean[:, None])).sum(axis=1))
+        uncertainty = np.sqrt((odds * np.square(variances - mean[:, None])).sum(axis=1))
         error = np.sqrt(2 / counts.sum(axis=1) + 0.025**2)
-        return Estimate(mean, doubt, error, mean / powers[:, 2:4].mean(axis=1))
+        return Estimate(mean, uncertainty, error, mean / powers[:, 2:4].mean(axis=1))

@@ -35,7 +35,7 @@ class NoiseModel:
     patch : the shape of the patches in which the level is measured; None if it is `quiet` wherever not given
     widths : along each coupled axis, that of the Gaussian which blurs the noise; 0 where it is white
     quiet : the level of the quietest patches, used wherever the local one does not differ significantly
-    doubt : the relative uncertainty of its square, because fine detail may be noise or not
+    uncertainty : the relative standard deviation of its square, since fine detail may be noise or signal
     by_weight : the power of the user's weights with which the level falls; `quiet` is for the typical weight
     level : the root mean square of the local levels
     range : the level of the noisiest twentieth of the samples over that of the quietest
@@ -45,7 +45,7 @@ class NoiseModel:
     patch: tuple[int, ...] | None
     widths: tuple[float, ...]
     quiet: float
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     by_weight: float = 0.0
     level: float = 0.0
     range: float = 1.0
@@ -95,12 +95,12 @@ class NoiseModel:
         found, ceiling = bands.typical(), bands.ceiling()
         if max(widths) <= 0.4:
             others = (other.typical() for *_, other in fits if other is not bands)
-            bounds = (float((own.variance + own.doubt) * (1 + 3 * own.sampling_error)) for own in others)
+            bounds = (float((x.variance + x.uncertainty) * (1 + 3 * x.sampling_error)) for x in others)
             ceiling = min([ceiling, *bounds])
         elif ceiling < 0.7 * found.variance:  # a texture has passed for shared noise
             return cls._estimated(problem, lattice, False)
         quiet = _unit(problem) * math.sqrt(min(float(found.lowered(0.5)), ceiling))
-        return cls(patch, widths, quiet, float(found.doubt / found.variance), by_weight)
+        return cls(patch, widths, quiet, float(found.uncertainty / found.variance), by_weight)
 
     def levels(self, problem: Problem, lattice: Lattice, given: np.ndarray | float | None) -> np.ndarray:
         """Each sample's level, in the problem's precision. Where one is `given`, that holds."""
@@ -133,14 +133,12 @@ class NoiseModel:
 
     def findings(self) -> list[str]:
         found = "the noise is about even"
-        if self.doubt > 0.5:
-            found = (
-                "noise cannot be told from fine detail, so little is changed; if you know it, give --noise"
-            )
+        if self.uncertainty > 0.5:
+            found = "noise cannot be told from fine detail, so little is changed; "
+            found += "if you know it, give --noise"
         elif self.range > 2:
-            found = (
-                f"the noise varies from place to place, by a factor of about {float(f'{self.range:.2g}'):g}"
-            )
+            factor = float(f"{self.range:.2g}")
+            found = f"the noise varies from place to place, by a factor of about {factor:g}"
         shared = f"neighbours share their noise, about {self.sharing:.2g} samples to an independent one"
         return [found, shared] if self.is_shared else [found]
 

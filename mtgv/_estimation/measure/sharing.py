@@ -18,9 +18,7 @@ _WIDTHS = np.r_[0, np.geomspace(0.42, 1.1, 30)]  # in samples; narrower is as go
 def blur_widths(spectra: Spectra) -> tuple[float, ...]:
     """The width of that Gaussian along each coupled axis: the posterior mean, which is 0 for white noise."""
     ndim = spectra.lattice.ndim
-    prior = np.r_[
-        1, np.full(len(_WIDTHS) - 1, 0.03 / len(_WIDTHS))
-    ]  # white noise is about 30 times as likely
+    prior = np.r_[1, np.full(len(_WIDTHS) - 1, 0.03 / len(_WIDTHS))]  # odds of 30 to 1 for white noise
     likelihoods = np.array([_likelihoods(spectra, axis) for axis in range(ndim)])
     # It is as likely that all axes have one width as that each has its own.
     evidence = likelihoods @ prior

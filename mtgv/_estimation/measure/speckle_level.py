@@ -11,13 +11,13 @@ from ..._grids.boxes import Box
 from ..._grids.neighbours import least_near, local_sum, most_near
 from ..._solvers import Problem
 from ..lattice import Lattice, quantile
-from ..phase_quality import vortices_of
+from ..phase_quality import residue_mask
 from ..samples import Samples
 
 _PARCEL = 6  # passes of sums of three, for a mean over about 50 pixels
 
 
-def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.ndarray]:
+def speckle_fraction(windows: Samples, squares: np.ndarray) -> tuple[float, np.ndarray]:
     """The fraction of a residual's variance that is speckle, and that variance at each known pixel.
 
     The variance of a speckled phase is inverse to the pixel's amplitude, and that of lost detail is not. So
@@ -44,31 +44,31 @@ def proven_speckle(windows: Samples, squares: np.ndarray) -> tuple[float, np.nda
 def speckle_levels(
     problem: Problem,
     amplitude: np.ndarray | None,
-    misses: np.ndarray,
+    residuals: np.ndarray,
     levels: np.ndarray,
     oversampling: float,
-    proven: float,
+    fraction: float,
     lattice: Lattice,
 ) -> np.ndarray:
-    """Each pixel's noise, from the filter's `misses` in radians and the `levels` that spectra show.
+    """Each pixel's noise, from the filter's `residuals` in radians and the `levels` that spectra show.
 
-    Those residuals hold lost detail too, so they are capped at a multiple of the levels. The cap rises with
-    the `proven`, and where residues all around show that the noise wraps.
+    The residuals hold lost detail too, so they are capped at a multiple of the levels. The cap rises with
+    the `fraction`, and where residues all around show that the noise wraps.
     """
     known = problem.weights > 0
-    vortices = vortices_of(problem.data[0], known)
+    residues = residue_mask(problem.data[0], known)
 
     def usual(values: np.ndarray, counted: np.ndarray, reach: int, share: float) -> np.ndarray:
         cells = quantile(lattice.around(lattice.means(values, counted), reach), share)
         return np.nan_to_num(cells).astype(np.float32)
 
-    missed = np.sqrt(usual(np.square(misses), known, 2, 0.5))
-    allowed = 40 * usual(vortices, known, 1, 0) + max(4 * proven - 2, 0)
+    scatter = np.sqrt(usual(np.square(residuals), known, 2, 0.5))
+    allowed = 40 * usual(residues, known, 1, 0) + max(4 * fraction - 2, 0)
     whole = least_near(np.pad(known, [(0, 0), (1, 1), (1, 1)]), 1)[:, 1:-1, 1:-1]
 
     def local_means(box: Box) -> np.ndarray:
         """The density of residues, the phase's `_roughness`, and the square of the log amplitude's."""
-        planes = [np.ones_like(misses[box]), vortices[box], _roughness(problem.data[0][box], True)]
+        planes = [np.ones_like(residuals[box]), residues[box], _roughness(problem.data[0][box], True)]
         if amplitude is not None:
             logs = np.log(np.where(known[box] & (amplitude[box] > 0), amplitude[box], 1))
             planes.append(_roughness(logs, False))
@@ -83,18 +83,18 @@ def speckle_levels(
 
     def in_box(box: Box) -> np.ndarray:
         most = 2 * oversampling * levels[box] + lattice.spread(allowed, box)
-        wide = np.clip(lattice.interpolate(missed, box), levels[box], most)
+        wide = np.clip(lattice.interpolate(scatter, box), levels[box], most)
         # Edges and steep bowls make the phase rough too. But only speckle makes the amplitude as rough, or
         # fills a place with residues.
-        proof = np.sqrt(np.maximum(of_amplitude[box] - lattice.spread(texture, box), 0))
-        parcel = np.minimum(of_phase[box], np.maximum(proof, 8 * density[box]))
+        speckled = np.sqrt(np.maximum(of_amplitude[box] - lattice.spread(texture, box), 0))
+        parcel = np.minimum(of_phase[box], np.maximum(speckled, 8 * density[box]))
         # The wrapped differences of pure noise show no more than 0.74.
         parcel = np.interp(parcel, (0.2, 0.35, 0.5, 0.7), (0, 0.35, 0.55, 1.1)).astype(wide.dtype)
         # Where the levels already have a step, these means would only carry it into the quiet side.
         is_even = np.clip(2.5 - 0.5 * most_near(wide, _PARCEL) / wide, 0, 1)
         return wide + (parcel - wide) * is_even * np.clip(4 * parcel / wide - 4.6, 0, 1)
 
-    return lattice.fill(np.empty_like(misses), in_box, _PARCEL)
+    return lattice.fill(np.empty_like(residuals), in_box, _PARCEL)
 
 
 def _roughness(values: np.ndarray, wrapped: bool) -> np.ndarray:

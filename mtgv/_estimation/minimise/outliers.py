@@ -25,7 +25,7 @@ from ..samples import BRIDGED_GAP
 from .predictions import Neighbours, moves_within
 
 _FALSE_ALARMS = 1e-4  # the probability that Gaussian noise alone fails a test
-_FADING = 0.75, 1.2  # thresholds are soft: linear between these multiples of the limit
+_SOFT_LIMITS = 0.75, 1.2  # thresholds are soft: linear between these multiples of the limit
 
 
 class Outliers(NamedTuple):
@@ -42,21 +42,26 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(
-    everyone: Neighbours, places: np.ndarray, errors: np.ndarray, plane_errors: np.ndarray, boldness: float
+    neighbours: Neighbours,
+    places: np.ndarray,
+    errors: np.ndarray,
+    plane_errors: np.ndarray,
+    spike_prior: float,
 ) -> Outliers:
     """Test the samples at the flat indices `places`.
 
     `errors` and `plane_errors` are the standard deviations of a neighbour's prediction and of a plane's fit.
-    With `boldness` 0 only clear spikes are rejected, and with 1 all isolated samples.
+    With `spike_prior` 0 only clear spikes are rejected, and with 1 all isolated samples.
     """
-    geometry, moves = everyone.geometry, moves_within(everyone.ndim, 1)
+    geometry, moves = neighbours.geometry, moves_within(neighbours.ndim, 1)
     limits = errors * math.sqrt(chdtri(geometry.dim, _FALSE_ALARMS))
     # Most samples already have two good predictions along the axes.
-    left = np.count_nonzero(everyone.misses(places, everyone.along_axes) <= _FADING[0] * limits, axis=0) < 2
+    is_good = neighbours.misses(places, neighbours.along_axes) <= _SOFT_LIMITS[0] * limits
+    left = np.count_nonzero(is_good, axis=0) < 2
     places, plane_errors, limits = places[left], plane_errors[left], limits[left]
     if not len(places):
-        return Outliers(places, limits, np.array(everyone.data_at(places)))
-    misses = everyone.misses(places, moves)
+        return Outliers(places, limits, np.array(neighbours.data_at(places)))
+    misses = neighbours.misses(places, moves)
     all_pairs = itertools.combinations(range(len(moves)), 2)
     pairs = [(i, j) for i, j in all_pairs if _line_or_corner(moves[i], moves[j])]
     miss = functools.reduce(np.minimum, (np.maximum(misses[i], misses[j]) for i, j in pairs))
@@ -66,28 +71,28 @@ def find_outliers(
     miss = np.where(count < 2, 0, np.where((count < 4) | np.isinf(miss), misses.min(axis=0), miss))
 
     # The test is repeated without the neighbours that have failed it.
-    good = replace(everyone, known=everyone.known.copy())
+    good = replace(neighbours, known=neighbours.known.copy())
     good.known.flat[places[miss > limits]] = False
     consensus = good.consensus(places)
     heights = geometry.distance(Vector(consensus), good.data_at(places))
     # For data without noise, the limit is at least 15% of the distance from the consensus.
     again = good.misses(places, moves) / np.maximum(limits, 0.15 * heights)
     # In an image, if one neighbour of a pair is missing or rejected, the other alone is tested.
-    is_absent = np.isinf(again) & (everyone.ndim > 1)
+    is_absent = np.isinf(again) & (neighbours.ndim > 1)
     # The first test no longer counts beside a rejected neighbour, or three equal spikes would pass as a line.
     miss = np.where(is_absent.any(axis=0) & (count > 3), np.inf, miss / limits)
     for i, j in [*pairs, *(pair[::-1] for pair in pairs)]:
         miss = np.minimum(miss, np.where(is_absent[j], again[i], np.maximum(again[i], again[j])))
 
-    is_clear = _stands_out(everyone, places, Vector(consensus), plane_errors)
-    evidence = np.maximum(is_clear, boldness * ~_lies_between(good, places, limits))
-    weights = 1 - _faded(miss) * evidence
+    is_clear = _is_clear_spike(neighbours, places, Vector(consensus), plane_errors)
+    evidence = np.maximum(is_clear, spike_prior * ~_lies_between(good, places, limits))
+    weights = 1 - _soft_threshold(miss) * evidence
     return Outliers(places[weights < 1], weights[weights < 1], consensus[:, weights < 1])
 
 
-def _faded(ratios: np.ndarray) -> np.ndarray:
+def _soft_threshold(ratios: np.ndarray) -> np.ndarray:
     """0 well below the ratio 1, and 1 well above it."""
-    return np.interp(ratios, _FADING, (0, 1))
+    return np.interp(ratios, _SOFT_LIMITS, (0, 1))
 
 
 def _line_or_corner(a: np.ndarray, b: np.ndarray) -> bool:
@@ -95,7 +100,7 @@ def _line_or_corner(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(np.count_nonzero(a) == np.count_nonzero(b) == 1 or np.dot(a, b) < 0)
 
 
-def _stands_out(
+def _is_clear_spike(
     neighbours: Neighbours, places: np.ndarray, consensus: Vector, errors: np.ndarray
 ) -> np.ndarray:
     """From 0 to 1: whether a plane fits the data around each sample within `errors`, and misses it."""
@@ -112,10 +117,10 @@ def _stands_out(
     own = np.array(geometry.log(consensus, neighbours.data_at(places))).T
     heights = np.linalg.norm(own - planes[:, 0], axis=1)
     tolerated = np.hypot(errors, 0.02 * heights)  # structure below 2% of a spike's height is ignored
-    is_calm = 1 - _faded(np.sqrt(squares / chdtri(enough, _FALSE_ALARMS)) / tolerated)
+    plane_fits = 1 - _soft_threshold(np.sqrt(squares / chdtri(enough, _FALSE_ALARMS)) / tolerated)
     variances = np.maximum(squares / enough, np.square(errors)) * (1 + np.square(inverse[:, 0]).sum(axis=1))
-    is_far = _faded(heights / np.sqrt(variances * chdtri(geometry.dim, _FALSE_ALARMS)))
-    return is_calm * is_far * (freedom > 0)
+    is_far = _soft_threshold(heights / np.sqrt(variances * chdtri(geometry.dim, _FALSE_ALARMS)))
+    return plane_fits * is_far * (freedom > 0)
 
 
 def _lies_between(neighbours: Neighbours, places: np.ndarray, limits: np.ndarray) -> np.ndarray:

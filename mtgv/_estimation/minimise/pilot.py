@@ -27,7 +27,7 @@ _ITERATIONS = {1: 130, 2: 50, 3: 50}  # by the number of coupled axes; more chan
 # A sample is tested as an outlier if its residual, or the pilot's jump on both sides of it, exceeds this many
 # times the noise's length. A spike's residual is 2.7 or more, even at a border or in a pair.
 _SUSPECT = 2.2
-_PINNED = 30.0  # times the typical weight: a sample this heavy is never an outlier
+_MAX_OUTLIER_WEIGHT = 30.0  # times the typical weight: a sample this heavy is never an outlier
 
 
 class Pilot:
@@ -112,12 +112,12 @@ class Pilot:
                 factors *= common
         return replace(problem, weights=weights, term_factors=factors, roughness=self.problem.roughness)
 
-    def unexplained_weights(self) -> np.ndarray:
+    def relative_weights(self) -> np.ndarray:
         """The user's weights, relative to those that are usual for the local noise level."""
         given = self._given
         return given.weights / (self._weight * rules.explained_weights(given, self._relative, self._weight))
 
-    def outliers(self, boldness: float) -> Outliers:
+    def outliers(self, spike_prior: float) -> Outliers:
         problem = self._given
         moved, narrow = self._lattice.fill(np.empty((2, *problem.inside.shape), bool), self._suspects, 3)
         places = np.flatnonzero(moved | narrow)
@@ -130,7 +130,7 @@ class Pilot:
         rounding = 16 * np.finfo(problem.data.dtype).eps * problem.geometry.rounding_scale(problem.data)
         errors = np.maximum(errors, max(0.05 * problem.slope, rounding))  # for data without noise
         neighbours = Neighbours(problem, self.outcome.points, problem.weights > 0, self._lattice, narrow)
-        return find_outliers(neighbours, places, errors[0], errors[1], boldness)
+        return find_outliers(neighbours, places, errors[0], errors[1], spike_prior)
 
     def _jumps(self, box: Box) -> np.ndarray:
         """The pilot's `jumps` in a box, in units of the noise's root mean square length."""
@@ -143,14 +143,14 @@ class Pilot:
         """Two masks: large residuals, and features one sample wide, between jumps or borders."""
         problem, u = self._given, self.outcome.points[0]
         moved = problem.geometry.distance(Vector(u[:, *box]), Vector(problem.data[:, *box]))
-        heaviness = problem.weights[box] / self._weight  # heavy samples move less
+        relative_weights = problem.weights[box] / self._weight  # heavy samples move less
         limit = _SUSPECT * noise_length(problem.geometry.dim) * self.levels[box]
         inside, narrow = problem.inside[box], moved > 3 * limit  # as when `repeat_without` dropped the sample
         for axis, leaves in enumerate(self._jumps(box) > _SUSPECT, -problem.model.ndim):
             reached = before(leaves, axis, False)
             narrow |= reached & (leaves | ~after(inside, axis, False)) | leaves & ~before(inside, axis, False)
-        far = moved * np.clip(heaviness, 1, rules.WEIGHT_RANGE) > limit
-        return np.array([far, narrow]) & ((heaviness > 0) & (heaviness < _PINNED))
+        far = moved * np.clip(relative_weights, 1, rules.WEIGHT_RANGE) > limit
+        return np.array([far, narrow]) & ((relative_weights > 0) & (relative_weights < _MAX_OUTLIER_WEIGHT))
 
 
 def continued(solver: Callable[..., Outcome], problem: Problem, earlier: Outcome, run: Run) -> Outcome:

@@ -28,7 +28,7 @@ class Rule(NamedTuple):
     alpha0: float
     by_bend: float  # the exponent with which alpha0 falls as the bend grows
     by_dim: float  # and that with which it grows with the manifold's dimension, up to 6
-    stiffest: float  # a larger alpha0 gains next to nothing, and slows the solver
+    max_alpha0: float  # a larger alpha0 gains next to nothing, and slows the solver
 
 
 RULES = {
@@ -47,7 +47,7 @@ def alpha0_for(bend: np.ndarray | float, ndim: int, dim: int) -> np.ndarray:
     """In units of the automatic r."""
     rule = RULES[ndim]
     alpha0 = rule.alpha0 * (bend / USUAL_BEND) ** -rule.by_bend * min(dim, 6) ** rule.by_dim
-    return np.clip(alpha0, 0.02, rule.stiffest)
+    return np.clip(alpha0, 0.02, rule.max_alpha0)
 
 
 def jumps(problem: Problem, points: list[np.ndarray], inside: np.ndarray) -> np.ndarray:

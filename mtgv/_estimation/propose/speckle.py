@@ -6,14 +6,14 @@ TGV then sharpens the faults in them. All grids are aligned with the whole array
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._grids.neighbours import after
-from ..._solvers import Map, Outcome, Problem, Run
+from ..._solvers import Outcome, Problem, Run
 from ..lattice import Lattice
 from ..minimise.pilot import continued
 from ..minimise.weights import jump_factors, jumps
@@ -49,14 +49,14 @@ class Speckle:
     ----------
     oversampling : pixels per independent one
     information : the Fisher information on the phase of a typical pixel, plus `Objective.faint`
-    proven : the fraction of the residual's variance that is speckle, by its dependence on the amplitude
+    fraction : the fraction of the residual's variance that is speckle, by its dependence on the amplitude
     shares : the filter's share in the result, where the noise has each of the `LEVELS`
     overall : its mean share in the windows
     """
 
     oversampling: float
     information: float
-    proven: float = 0.0
+    fraction: float = 0.0
     shares: tuple[float, ...] = ()
     overall: float = 0.0
 
@@ -85,11 +85,11 @@ class Speckle:
     ) -> tuple[Outcome, np.ndarray]:
         """The result and its data term's weights, for `problem` as it was posed from `samples`."""
         planes = np.empty((4, *problem.inside.shape), problem.data.dtype)
-        for k, (angles, inside) in enumerate(zip(problem.data[0], problem.inside)):
+        for k, angles in enumerate(problem.data[0]):
             run.report(0, 0)
             amplitude = None if samples.amplitude is None else samples.amplitude[k]
             weights = problem.weights[k] / problem.typical_weight
-            planes[:, k] = _image_terms(angles, amplitude, weights, inside, lattice.origin, self, lattice.run)
+            planes[:, k] = _image_terms(angles, amplitude, weights, problem.inside[k], lattice, self)
         u, target, weights, factors = planes
         r, s = strength * OBJECTIVE.r * self.information**-OBJECTIVE.by_information, OBJECTIVE.s
         problem = replace(
@@ -101,7 +101,7 @@ class Speckle:
             alpha1=r,
             alpha0=r * (1 - s) / s,
             term_factors=np.array([factors, factors]),
-            roughness=2.7 * r,  # as in the problem that the solver's steps are made for
+            roughness=2.7 * r,  # the ratio for which the solver's step sizes were tuned
         )
         first = Outcome([u[None].copy(), after(u, -2)[None], after(u, -1)[None]], 0.0, 0, False)
         if iterations := min(25, run.max_iter // 3):  # enough to show the jumps
@@ -117,9 +117,8 @@ def _image_terms(
     amplitude: np.ndarray | None,
     weights: np.ndarray,
     inside: np.ndarray,
-    origin: Sequence[int],
+    lattice: Lattice,
     speckle: Speckle,
-    run: Map,
 ) -> list[np.ndarray]:
     """For one image: the fringes, the data term's angles and weights, and the regulariser's factors.
 
@@ -127,7 +126,7 @@ def _image_terms(
     and which falls on dense fringes. So the search for fringes only drops pixels with weights near 0. The
     data term takes each weight over the local mean, which is clipped to 1/8..8.
     """
-    margins = [(first % ALIGNMENT, -(first + size) % ALIGNMENT) for first, size in zip(origin, angles.shape)]
+    margins = [(at % ALIGNMENT, -(at + size) % ALIGNMENT) for at, size in zip(lattice.origin, angles.shape)]
     image = tuple(slice(before, before + size) for (before, _), size in zip(margins, angles.shape))
     angles, weights = (np.pad(plane.astype(np.float32, copy=False), margins) for plane in (angles, weights))
     usable = np.square(weights) / (np.square(weights) + 0.04**2)
@@ -135,7 +134,7 @@ def _image_terms(
     relative = weights / at_pixels(np.clip(local, 1 / 8, 8))
     amplitude = usable if amplitude is None else np.pad(amplitude, margins) * usable
     ifg = Interferogram.levelled(phasors(angles), amplitude, np.pad(inside, margins), speckle.oversampling)
-    fringes = pilot(ifg, run)
+    fringes = pilot(ifg, lattice.run)
 
     start, objective = np.where(np.abs(fringes) > TINY, np.angle(fringes), angles), OBJECTIVE
     likelihood = ifg.likelihood(unit(fringes))

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ... import insar
-from ..._estimation.phase_quality import checked_looks, doubt_of, speckle_noise
+from ..._estimation.phase_quality import checked_looks, incoherence_warning, speckle_noise
 from ..._estimation.samples import hide_unused
 from ..._extras import require
 from ..._labelled import metadata
@@ -172,7 +172,9 @@ class Task:
         if self._tallies is None and len(asked.coupled) == 2 and _is_phase(manifold):
             images = [self._angles(array.values) for array in (self.before, self.after)]
             facts["residues"] = tuple(int(np.count_nonzero(insar.residues(each))) for each in images)
-            if plan.speckle and (doubt := doubt_of(images[0], images[1], plan.speckle.oversampling)):
+            if plan.speckle and (
+                doubt := incoherence_warning(images[0], images[1], plan.speckle.oversampling)
+            ):
                 warn(f"{self.field.name}: {doubt}", UserWarning)
         return facts
 

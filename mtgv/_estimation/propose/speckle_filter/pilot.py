@@ -137,16 +137,17 @@ class Interferogram:
 
 
 def fourier_estimates(ifg: Interferogram, run: Map, detection: Detection = DETECTION) -> list[np.ndarray]:
-    """Steps 1 and 2: estimates of m exp(i phase). The first is the best for most scenes."""
+    """Steps 1 and 2: estimates of m exp(i phase). The first is the best for most scenes.
+
+    Each step filters with several `size`s, the sides of the square patches in pixels.
+    """
 
     def filtered(images: list[np.ndarray], limit: np.ndarray, shrinkage: Shrinkage, size: int) -> np.ndarray:
         return windowed_fourier(images, limit, size, max(size // 4, CELL), shrinkage)
 
     # Until fringes are known, all power counts as noise.
     threshold = power(ifg.z) * np.float32(detection.cautious * ifg.oversampling)
-    wide, narrow = run(
-        partial(filtered, [ifg.z], threshold, Shrinkage(0.5)), (4 * ALIGNMENT, 16)
-    )  # patch sides
+    wide, narrow = run(partial(filtered, [ifg.z], threshold, Shrinkage(0.5)), (4 * ALIGNMENT, 16))
     plain = local_mean(cell_means(ifg.z), ifg.presence, _LEVEL_WIDTH)
     cautious = 0.5 * (wide + narrow) + at_pixels(detection.plain_mean * plain)
 

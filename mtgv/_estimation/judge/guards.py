@@ -8,7 +8,7 @@ from ..._grids.neighbours import local_sum
 PASSES = {1: (2, 12), 2: (1, 4), 3: (1, 2)}  # of the sums of three that make a small and a larger region
 
 
-def stepped_share(
+def staircase_share(
     bends: np.ndarray, squares: np.ndarray, counted: np.ndarray, inside: np.ndarray
 ) -> np.ndarray:
     """From 0 to 1: whether TGV has turned a curved feature into a staircase, which the filters do not.
