@@ -55,9 +55,9 @@ def denoise(
     strength : float, default 1
         A factor on the strength that is found: larger smooths more.
     **options
-        Those of `mtgv.solve`, except `start`, `nodata` and `loss`; `noise` is in the unit of `dwi`. Where
-        they turn `adapt` off, as a number for `r` does, this is `fit` and then `mtgv.denoise` on "spd". With
-        ``adapt=True`` as well, `r` is the strength of this method, in the unit of the tensors.
+        Those of `mtgv.solve`, except `times`, `start`, `nodata` and `loss`; `noise` is in the unit of `dwi`.
+        Where they turn `adapt` off, as a number for `r` does, this is `fit` and then `mtgv.denoise` on "spd".
+        With ``adapt=True`` as well, `r` is the strength of this method, in the unit of the tensors.
 
     Returns
     -------
@@ -81,13 +81,20 @@ def denoise(
         return denoise_scan(scan, mask=mask, **options).tensors
     scan.require_decay()
     scan.refuse_noise(options.get("noise"))
+    _refuse_times(options)
     inside = scan.inside(mask)
     return solve_in_memory(fit_scan(scan, inside), "spd", {"mask": inside, **options})[0].solution.u
+
+
+def _refuse_times(options: dict[str, Any]) -> None:
+    if options.get("times") is not None:
+        raise ValueError("times does not apply to the voxels of a scan; give their size as spacing")
 
 
 def denoise_scan(scan: Scan, mask: ArrayLike | None = None, weights: Any = None, **given: Any) -> Denoised:
     grid = scan.signals.shape[:-1]
     options = Options.parse(grid, **given)
+    _refuse_times(given)
     for name in ("start", "nodata", "loss"):
         if given.get(name) is not None:
             raise ValueError(

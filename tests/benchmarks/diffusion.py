@@ -1,6 +1,6 @@
 """The figures of docs/tensors.md and docs/mri-phase.md, and a check of the constants of `mtgv.dti.denoise`.
 
-    python -m tests.benchmarks.diffusion {phantom,clean,thin,phase,real,tensors,speed,constants}
+    python -m tests.benchmarks.diffusion {phantom,clean,splits,thin,phase,real,tensors,speed,constants}
 
 All but `phantom`, `thin` and `phase` read real scans from the folder that MTGV_DATA names.
 `real` and `thin` rewrite their files in docs/scores.
@@ -111,6 +111,17 @@ def clean():
     for count in (6, 7, 8, 9):
         cases = {f"Siemens {seed}": clean_case(count, seed) for seed in (10, 11)}
         cases |= {f"fibres {snr}": Simulated(*generated.fine_fibres(), count, snr) for snr in (10, 30, 100)}
+        show(f"{count} directions", {"dB": {key: case.score(own(case))["dB"] for key, case in cases.items()}})
+
+
+def splits():
+    """The gain over the plain fit for every number of directions into which the real scans can be split."""
+    for count in range(6, 27):
+        cases = {"philips32": Split.drawn(*real_scan("philips32"), count, count)}
+        if count <= 20:
+            cases |= {f"Siemens, run {1 + run}": clean_case(count, 2 * count + run) for run in (0, 1)}
+        if count == 6:
+            cases |= {f"philips12 {k}": Split.drawn(*real_scan("philips12"), 6, k) for k in (2, 3, 4)}
         show(f"{count} directions", {"dB": {key: case.score(own(case))["dB"] for key, case in cases.items()}})
 
 
@@ -226,7 +237,8 @@ def constants():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mtgv.BadMeasurementWarning)
-    parts = {part.__name__: part for part in (phantom, clean, thin, phase, real, tensors, speed, constants)}
+    listed = phantom, clean, splits, thin, phase, real, tensors, speed, constants
+    parts = {part.__name__: part for part in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

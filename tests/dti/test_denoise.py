@@ -183,6 +183,8 @@ def test_the_choice_of_shells(shells, max_b, kept):
         (np.where(np.arange(13) == 3, np.inf, SLICE.dwi), {}, "infinity"),
         (SLICE.dwi, {"mask": np.ones(3)}, "mask has shape"),
         (SLICE.dwi, {"nodata": 0}, "does not apply"),
+        (SLICE.dwi, {"times": np.arange(24)}, "times does not apply"),
+        (SLICE.dwi, {"times": np.arange(24), "adapt": False}, "times does not apply"),
         (SLICE.dwi, {"noise": -np.ones((24, 20))}, "not negative"),
         (SLICE.dwi, {"noise": 0.05, "adapt": False}, "that of its signals"),
         (SLICE.dwi, {"strength": -1}, "strength"),
