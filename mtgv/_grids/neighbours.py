@@ -19,7 +19,10 @@ def after(values: np.ndarray, axis: int, edge: Any = None) -> np.ndarray:
 
 def before(values: np.ndarray, axis: int, edge: Any = None) -> np.ndarray:
     """Each sample's predecessor. The first one gets `edge`, or itself."""
-    return np.flip(after(np.flip(values, axis), axis, edge), axis)
+    result = np.empty_like(values)  # flipping for `after` would leave strides that slow NumPy down
+    result[along(axis, 1, None)] = values[along(axis, None, -1)]
+    result[along(axis, None, 1)] = values[along(axis, None, 1)] if edge is None else edge
+    return result
 
 
 def local_sum(values: np.ndarray, inside: np.ndarray, passes: int = 1) -> np.ndarray:
