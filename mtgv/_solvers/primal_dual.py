@@ -1,17 +1,18 @@
 """The default solver: a relaxed primal-dual iteration on the paper's objective.
 
 It is the method of Chambolle and Pock (J. Math. Imaging Vis. 40, 2011), with the relaxation of Condat
-(J. Optim. Theory Appl. 158, 2013). Residuals on a manifold are not linear in the points, so each iteration
-linearises them anew, as in Valkonen (Inverse Problems 30, 2014).
+(J. Optim. Theory Appl. 158, 2013). Residuals on a manifold are not linear in the points, so they are
+linearised again and again, as in Valkonen (Inverse Problems 30, 2014).
 
-`engine.kernels` holds one iteration, `steps` and `rounds` its step sizes, `schedule` the stages of a run, and
-`stopping` its end.
+`engine.kernels` holds one iteration, `engine.flat_steps` a cheaper one, `steps` and `rounds` the step sizes,
+`schedule` the stages of a run, and `stopping` its end.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from .engine import flat_steps
 from .engine.block import Contents
 from .engine.grid import Grid
 from .engine.kernels import GAIN, SIGMA, Planes, fit_duals, kernels, store_lengths, term_parameter
@@ -19,7 +20,7 @@ from .engine.threads import Map, thread_map
 from .problem import Outcome, Problem, Run
 from .rounds import low_lightness, plan_rounds
 from .schedule import Schedule
-from .steps import Stage, step_scales, step_table
+from .steps import Stage, allowed_mismatch, step_scales, step_table
 from .stopping import LightSamples, Stopping
 
 
@@ -30,10 +31,13 @@ def loaded_grid(
     mapper: Map,
     duals: np.ndarray | None = None,
     in_rounds: bool = False,
+    exact_only: bool = True,
 ) -> Grid:
     """The state at `points`, with these duals or all 0."""
-    counts = (0 if values is None else len(values) for values in (problem.metric, problem.term_factors))
-    planes = Planes(problem.geometry, problem.model, *counts)
+    metric, factors = (0 if own is None else len(own) for own in (problem.metric, problem.term_factors))
+    planes = Planes(problem.geometry, problem.model, metric, factors, exact_only)
+    if planes.flat_steps and not flat_steps.cycles_pay(kernels(planes, problem.data.dtype)):
+        planes = replace(planes, exact_only=True)  # a cheap geometry is quicker without the extra planes
     optional = (planes.duals, duals), (planes.metric, problem.metric), (planes.factors, problem.term_factors)
     extras = [(where, values) for where, values in optional if values is not None]
     extras += [] if problem.intervals is None else [(planes.intervals, problem.intervals[None])]
@@ -49,7 +53,7 @@ def residual_lengths(problem: Problem, points: list[np.ndarray], workers: int) -
     model, dtype = problem.model, problem.data.dtype
     parameters = np.zeros(term_parameter(len(model.terms), 0), dtype)
     parameters[term_parameter(0, GAIN) :: 3] = model.term_weights(1.0, 1.0, problem.spacing)
-    planes = Planes(problem.geometry, model)
+    planes = Planes(problem.geometry, model, exact_only=True)
     extras = [] if problem.intervals is None else [(planes.intervals, problem.intervals[None])]
     contents = Contents(points, problem.data, problem.weights, np.array([problem.inside] * 2, dtype), extras)
     lengths = np.zeros((len(model.groups), *problem.inside.shape), dtype)
@@ -77,7 +81,9 @@ def solve(problem: Problem, points: list[np.ndarray], run: Run, after: Outcome |
     duals = after.duals if after else None
     rounds = plan_rounds(problem, run, warm=duals is not None)
     with thread_map(run.workers) as mapper:
-        grid = loaded_grid(problem, points, run.workers, mapper, duals, bool(rounds))
+        # Flat steps are chosen by the iterates, and with tol=0 tiles must step as the whole array does.
+        exact_only = not (run.tol or run.rough)
+        grid = loaded_grid(problem, points, run.workers, mapper, duals, bool(rounds), exact_only)
         if after and after.problem:
             _carry_over_duals(grid, after.problem, problem)
         stopping, weights = Stopping(problem, run, warm=duals is not None), step_table(problem, Stage())
@@ -93,7 +99,7 @@ def solve(problem: Problem, points: list[np.ndarray], run: Run, after: Outcome |
             has_sequel = stage.round and (run.keep_duals or light or after or is_later_round)
             put_back = has_sequel and stage.anneal and grid.remember(planes.duals)
             expected = max(schedule.expected(done), stage.end)
-            for count in grid.iterate(step_table(problem, stage)):
+            for count in grid.iterate(step_table(problem, stage), allowed_mismatch(problem, stage)):
                 done += count
                 run.report(done, expected)
             if run.tol or done == run.max_iter:

@@ -41,6 +41,9 @@ _LIGHT, _LIGHTNESS_MARGIN = 0.4, 0.8  # steps first double where weights are 0.4
 _TURN = 0.1  # the farthest that the regulariser may move a point in a step, in radii of curvature
 _HOLE_MOVE = 0.25  # the same in loose holes, in units of the differences between samples
 _CURVED_MARGIN = 0.7  # on the duals' steps: geodesics that spread make the terms stiffer than in flat space
+# The relative squared error allowed to flat steps, by whether geodesics spread. At 0.4 and 0.2, rough data
+# kept jittering.
+_MISMATCH = {False: 0.3, True: 0.12}
 
 
 class Stage(NamedTuple):
@@ -121,6 +124,11 @@ def step_table(problem: Problem, stage: Stage) -> np.ndarray:
             table[:, term_parameter(index, RADIUS)] = radius
             table[:, term_parameter(index, GAIN)] = gain
     return table.astype(problem.data.dtype)
+
+
+def allowed_mismatch(problem: Problem, stage: Stage) -> float:
+    """The error that flat steps may have. It falls in a long run, so that they cannot keep it from ending."""
+    return _MISMATCH[problem.geometry.spreads()] * min(1.5 * FIRST_ANNEALING / max(stage.begin, 1), 1)
 
 
 def step_scales(problem: Problem, in_rounds: bool = False) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The primitives that models and solvers are written over."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Geometry:
         The curvature, if it is constant.
     origin : tuple of float or None
         Any one point. Only `mtgv.testing` needs it, to draw others around it.
+    has_smooth_frame : bool
+        False spares the solver the search for places where near points have similar `frame`s.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Geometry:
     dim: int
     sectional_curvature: float | None = None
     origin: tuple[float, ...] | None = None
+    has_smooth_frame: bool = True
 
     def exp(self, x: Vector, v: Vector) -> Vector:
         """The end of the geodesic that leaves `x` with velocity `v`."""
@@ -93,6 +97,14 @@ class Geometry:
     def carry(self, x: Vector, y: Vector, v: Vector) -> Vector:
         """An isometry of tangent spaces near `transport`, undone by carrying back."""
         return self.transport(x, y, v)
+
+    def frame(self, x: Vector) -> list[Vector]:
+        """Orthonormal vectors that span at least the tangent space, and change little between near points."""
+        return [Vector(row) for row in np.eye(self.tangent_size).tolist()]
+
+    def tangent_space(self) -> "Geometry":
+        """The flat space of coordinates in the `frame`."""
+        return FlatGeometry(len(self.frame(Vector([1.0] * self.size))))
 
     # Curvature
 
@@ -175,6 +187,43 @@ class Geometry:
     def rounding_scale(self, planes: np.ndarray) -> float:
         """The distance by which rounding moves these points, in units of the machine epsilon."""
         return float(max(planes.max(initial=0), -planes.min(initial=0)))
+
+
+@dataclass(frozen=True)
+class FlatGeometry(Geometry):
+    """Vectors with the Euclidean distance.
+
+    Parameters
+    ----------
+    size : int
+        The number of coordinates.
+
+    Examples
+    --------
+    >>> float(mtgv.manifolds.FlatGeometry(2).distance([0.0, 0.0], [3.0, 4.0]))
+    5.0
+    """
+
+    size: int
+    sectional_curvature = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self).update(tangent_size=self.size, dim=self.size, origin=(0.0,) * self.size)
+
+    def exp(self, x: Vector, v: Vector) -> Vector:
+        return Vector(x) + v
+
+    def log(self, x: Vector, y: Vector) -> Vector:
+        return Vector(y) - x
+
+    def transport(self, x: Vector, y: Vector, v: Vector) -> Vector:
+        return Vector(v)
+
+    def reflect(self, u: Vector, a: Vector, b: Vector) -> Vector:
+        return a + (b - u)
+
+    def reflect_adjoint(self, u: Vector, a: Vector, b: Vector, g: Vector) -> tuple[Vector, Vector, Vector]:
+        return -g, g, g
 
 
 def _off_zero(x: Scalar) -> Scalar:

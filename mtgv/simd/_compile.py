@@ -14,14 +14,13 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from . import _llvm, _schedule
 from ._cache import ContentCache
 from ._graph import Graph
-
-_VECTOR_BYTES = 32
 
 _graphs: dict[str, tuple[Graph, int]] = {}
 _compiled: dict[str, Any] = {}
@@ -56,9 +55,12 @@ def inner_driver(function: Callable[..., Any]) -> Any:
     return _jit(function, _nrt=False, no_cpython_wrapper=True)
 
 
+@functools.cache
 def lanes_of(dtype: np.dtype) -> int:
-    """How many samples a loop takes at a time."""
-    return _VECTOR_BYTES // dtype.itemsize
+    """How many samples a loop takes at a time: a register of AVX-512 if there is one, else 32 bytes."""
+    features = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    is_wide = "+avx512f" in (get_host_cpu_features() if features is None else features)
+    return (64 if is_wide else 32) // dtype.itemsize
 
 
 @intrinsic

@@ -133,7 +133,7 @@ def _private_function(module: ir.Module, kind: ir.FunctionType, name: str) -> ir
     function = ir.Function(module, kind, name)
     function.linkage = "internal"
     function.attributes.add("noinline")  # or Numba's wrapper would get a second copy to compile
-    function.attributes.alignstack = 32  # or spilled registers would straddle cache lines
+    function.attributes.alignstack = 64  # or spilled registers would straddle cache lines
     return function
 
 

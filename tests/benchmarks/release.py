@@ -26,8 +26,8 @@ from mtgv.noise import tangent_gaussian
 RELEASE = "e2cb47e"
 ROOT = Path(__file__).parents[2]
 WORKER = """
-import json, sys, time, warnings
-import numpy as np, psutil, mtgv, mtgv.io
+import contextlib, io, json, runpy, sys, time, warnings
+import psutil
 warnings.simplefilter("ignore")
 path, manifold, options, repeats = json.loads(sys.argv[1])
 
@@ -46,6 +46,17 @@ def call(path):
     solution = mtgv.solve(**np.load(path), manifold=manifold, workers=1, **options)
     return solution.energy, solution.iterations
 
+if not path:  # the options are a command line, which is timed from the start of Python
+    sys.argv[1:] = options
+    with contextlib.redirect_stdout(io.StringIO()):
+        try:
+            runpy.run_module("mtgv", run_name="__main__")
+        except SystemExit as end:
+            assert not end.code
+    print(json.dumps([time.process_time(), peak(), None, None]))
+    sys.exit()
+
+import numpy as np, mtgv, mtgv.io
 if repeats:  # load or compile the kernels on a small part
     call(path.replace("whole", "part"))
 times = []
@@ -91,6 +102,14 @@ def tensors():
     return noisy(datasets.tensor_image((160, 160)), "spd", 0.15)
 
 
+def rotations():
+    return noisy(datasets.rotation_image((320, 320)), "rotation", 0.15)
+
+
+def directions():
+    return noisy(datasets.sphere_image((384, 384)), "sphere", 0.15)
+
+
 # The arrays, the manifold, the options, and the largest share that is wanted.
 JOBS = {
     "a megapixel of phase, r given": (phase, "circle", {"r": 0.25}, 1.1),
@@ -102,6 +121,9 @@ JOBS = {
     "40 000 quaternions, r given": (lambda: quaternions(40_000), "rotation:xyzw", {"r": 0.15}, 1.1),
     "160 x 160 tensors, r given": (tensors, "spd", {"r": 0.15}, 0.4),
     "160 x 160 tensors, no options": (tensors, "spd", {}, 0.6),
+    "320 x 320 rotations, r given": (rotations, "rotation", {"r": 0.15}, 0.65),
+    "384 x 384 directions on the sphere, r given": (directions, "sphere", {"r": 0.15}, 0.85),
+    "mtgv denoise --help": (None, None, ["denoise", "--help"], 0.25),
     "a CSV file of a million quaternions, no options": (
         lambda: quaternions(10**6),
         "rotation:xyzw",
@@ -152,7 +174,7 @@ def main():
         for name, (arrays, manifold, options, wanted) in JOBS.items():
             if not any(part in name for part in arguments.names):
                 continue
-            path = write(arrays(), folder, ".csv" if "CSV" in name else ".npz")
+            path = write(arrays(), folder, ".csv" if "CSV" in name else ".npz") if arrays else None
             job = path, manifold, options, 0 if "first call" in name else 1 if "CSV" in name else 2
             turns = [
                 [measure(source, job, folder) for source in (folder / "release", ROOT)]
@@ -160,7 +182,7 @@ def main():
             ]
             old, new = (min(side) for side in zip(*turns))
             iterations = f"{old[3]}, {new[3]}" if new[3] else ""
-            energy = f"{new[2] / old[2] - 1:+.2%}" if options else ""
+            energy = f"{new[2] / old[2] - 1:+.2%}" if "r" in options else ""
             cells = f"{old[0]:.2f} s", f"{new[0]:.2f} s", f"{new[0] / old[0]:.2f}", wanted, iterations, energy
             print("|", " | ".join(map(str, [name, *cells, f"{new[1] / old[1]:.2f}"])), "|", flush=True)
 

@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._grids.boxes import Box, cuts, widened
+from . import flat_steps
 from .block import Block, Contents
-from .kernels import Kernels, single_loop
+from .kernels import Kernels, exact_iteration, measure
 from .threads import Map
 
 _STRIP = {1: 4096, 2: 1280, 3: 8192}  # the most samples in a row of a block
@@ -98,14 +99,32 @@ class Grid:
 
     def apply(self, trace: Callable[..., None], parameters: np.ndarray) -> None:
         """Run the loop that `trace` describes once over every sample."""
-        loop = single_loop(self.kernels.planes, self.kernels.dtype, trace)
+        loop = self.kernels.loop(trace)
         self._each_block(lambda block: block.apply(loop, parameters))
         self._exchange_ghosts()
 
-    def iterate(self, steps: np.ndarray) -> Iterator[int]:
-        """Run one iteration per row of `steps`, in short rounds, and yield how many each round did."""
+    def _loops(self, count: int, mismatch: float) -> tuple[np.ndarray, int]:
+        if mismatch and self.kernels.planes.flat_steps:
+            self.apply(flat_steps.mark, np.array([mismatch], self.kernels.dtype))
+            marked, cells = sum(self._map(Block.plan_mixed_cells, self._blocks), np.zeros(2))
+            if flat_steps.cycles_pay(self.kernels, marked / cells):
+                return flat_steps.cycles(self.kernels, count, marked / cells)
+        exact, ring_planes = self.kernels.iteration(exact_iteration, with_plain=True)
+        return np.tile(exact, (count, 1)), ring_planes
+
+    def iterate(self, steps: np.ndarray, mismatch: float = 0.0) -> Iterator[int]:
+        """Run one iteration per row of `steps`, in short rounds, and yield how many each round did.
+
+        Flat steps serve where their error is below `mismatch`.
+        """
+        loops, ring_planes = self._loops(len(steps), mismatch)
         for begin in range(0, len(steps), self._depth):
-            self._each_block(functools.partial(Block.iterate, steps=steps[begin : begin + self._depth]))
+            rows = slice(begin, begin + self._depth)
+            self._each_block(
+                functools.partial(
+                    Block.iterate, steps=steps[rows], loops=loops[rows], ring_planes=ring_planes
+                )
+            )
             self._exchange_ghosts()
             yield min(self._depth, len(steps) - begin)
 
@@ -114,8 +133,10 @@ class Grid:
         totals = np.zeros((len(self._strips), *self._shape[:2], 2))
         starts = {strip.start: index for index, strip in enumerate(self._strips)}
 
+        loop = self.kernels.loop(measure)
+
         def add(block: Block) -> None:
-            totals[starts[block.core[2].start]][block.core[:2]] = block.measure(steps)
+            totals[starts[block.core[2].start]][block.core[:2]] = block.measure(loop, steps)
 
         self._each_block(add)
         return totals.reshape(-1, 2).sum(axis=0)

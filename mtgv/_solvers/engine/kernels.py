@@ -12,10 +12,11 @@ no order of work changes a bit.
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,19 +50,26 @@ class Planes:
 
     The two `step_scales` multiply a sample's steps of u and, by no more, of the slopes. Their inverses, the
     `dual_scales`, multiply the steps of the terms that act on u, and of those that act on slopes alone. All
-    are 0 outside. The planes of a metric and of term factors exist only in the problems that have them.
+    are 0 outside. The planes of a metric, of term factors and of `flat_steps` exist only if used.
     """
 
     geometry: Geometry
     model: Model
     metric_count: int = 0
     factor_count: int = 0
+    exact_only: bool = False
 
     def __post_init__(self) -> None:
-        self.duals = _after(
-            self.point(self.model.fields - 1), len(self.model.terms) * self.geometry.tangent_size
-        )
-        self.data = _after(self.duals, self.geometry.size)
+        self.tangent_space = self.geometry.tangent_space()
+        is_curved = self.geometry.curvature_bound() > 0
+        self.flat_steps = is_curved and self.geometry.has_smooth_frame and not self.exact_only
+        size = self.tangent_space.size
+        self.duals = _after(self.point(self.model.fields - 1), len(self.model.terms) * size)
+        self.moves = _after(self.duals, self.model.fields * size * self.flat_steps)
+        self.gradient_offsets = _after(self.moves, self.model.fields * size * self.flat_steps)
+        self.residual_offsets = _after(self.gradient_offsets, len(self.model.terms) * size * self.flat_steps)
+        self.marks = _after(self.residual_offsets, self.flat_steps)
+        self.data = _after(self.marks, self.geometry.size)
         self.weight = self.data.stop
         self.step_scales = slice(self.weight + 1, self.weight + 3)
         self.dual_scales = _after(self.step_scales, 2)
@@ -74,21 +82,22 @@ class Planes:
         return slice(field * self.geometry.size, (field + 1) * self.geometry.size)
 
     def dual(self, term: int) -> slice:
-        first = self.duals.start + term * self.geometry.tangent_size
-        return slice(first, first + self.geometry.tangent_size)
+        first = self.duals.start + term * self.tangent_space.size
+        return slice(first, first + self.tangent_space.size)
 
 
-class _Site:
+class Site:
     """The state around the samples that one pass of a loop works on.
 
     At a `plain` site all weights and scales are 1, which saves up to a fifth of the work.
     """
 
-    def __init__(self, planes: Planes, dtype: np.dtype, plain: bool = False) -> None:
-        self.plain = plain
-        self.planes, self.geometry, self.model = planes, planes.geometry, planes.model
-        self.graph = Graph(dtype)
+    def __init__(self, planes: Planes, graph: Graph, plain: bool = False) -> None:
+        self.planes, self.graph, self.plain = planes, graph, plain
+        self.geometry, self.model = planes.geometry, planes.model
         self.here = (0,) * self.model.ndim
+        # The graph would merge repeated parts anyway, but tracing them takes time.
+        self.points, self.residual = functools.cache(self._points), functools.cache(self._residual)
 
     def stream(self, centre: int, plane: int, offset: Offset) -> Stream:
         row = offset[0] if len(offset) > 1 else 0
@@ -102,8 +111,16 @@ class _Site:
     def vector(self, planes: slice, offset: Offset | None = None) -> Vector:
         return Vector(self.scalar(plane, offset) for plane in range(planes.start, planes.stop))
 
-    def store(self, planes: slice, vector: Vector) -> None:
-        for plane, value in enumerate(vector, planes.start):
+    def vectors(self, planes: slice, offset: Offset | None = None) -> list[Vector]:
+        """Planes that hold one vector per term or per field, in the geometry's frame."""
+        size = self.planes.tangent_space.size
+        return [self.vector(slice(k, k + size), offset) for k in range(planes.start, planes.stop, size)]
+
+    def _points(self, offset: Offset | None = None) -> list[Vector]:
+        return [self.vector(self.planes.point(field), offset) for field in range(self.model.fields)]
+
+    def store(self, planes: slice, *vectors: Vector) -> None:
+        for plane, value in enumerate(itertools.chain(*vectors), planes.start):
             self.graph.store(Stream(STATE, plane), value)
 
     def parameter(self, term: int, kind: int) -> Lanes:
@@ -120,14 +137,37 @@ class _Site:
         n = range(len(v))
         return Vector(v.dot(entries[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in n) for i in n)
 
-    def residual(self, index: int) -> Residual:
-        term = self.model.terms[index]
-        points = (self.vector(self.planes.point(field), at) for field, at in term.slots)
-        intervals = (self.scalar(self.planes.intervals.start, at) for at in term.intervals)
-        return term.evaluate(self.geometry, *points, *intervals)
+    def in_frame(self, x: Vector, v: Vector) -> Vector:
+        return Vector(map(v.dot, self.geometry.frame(x)))
 
-    def dual(self, index: int, residual: Residual) -> Vector:
-        return self.geometry.tangent(residual.base, self.vector(self.planes.dual(index)))
+    def from_frame(self, x: Vector, coordinates: Vector) -> Vector:
+        return Vector(map(coordinates.dot, zip(*self.geometry.frame(x))))
+
+    def tangential(self, x: Vector, coordinates: Vector) -> Vector:
+        """Without the normal part, which only a frame of more vectors than dimensions has."""
+        if len(coordinates) == self.geometry.dim:
+            return coordinates
+        return self.in_frame(x, self.geometry.tangent(x, self.from_frame(x, coordinates)))
+
+    def _residual(self, index: int) -> Residual:
+        """A term, with its vectors and the argument of its pullback in the frame at its base."""
+        term = self.model.terms[index]
+        points = (self.points(at)[field] for field, at in term.slots)
+        intervals = (self.scalar(self.planes.intervals.start, at) for at in term.intervals)
+        base, *vectors, length, pullback = term.evaluate(self.geometry, *points, *intervals)
+        vector, direction = (self.in_frame(base, v) for v in vectors)
+        pull_back = functools.cache(lambda b: pullback(self.from_frame(base, b)))
+        return Residual(base, vector, direction, length, pull_back)
+
+    def ascent(self, index: int) -> Vector:
+        """The way that a dual steps. A shared norm weighs residuals against each other, by true lengths."""
+        return self.residual(index).direction if [index] in self.model.groups else self.residual(index).vector
+
+    def dual(self, index: int) -> Vector:
+        return self.tangential(self.residual(index).base, self.vector(self.planes.dual(index)))
+
+    def to_data(self) -> Vector:
+        return self.geometry.log(self.points()[0], self.vector(self.planes.data))
 
     def where_it_exists(self, index: int, kind: int) -> Scalar:
         """A term's parameter, and 0 where the term does not exist."""
@@ -157,33 +197,35 @@ def _project(vectors: Sequence[Vector], radius: Scalar) -> list[Vector]:
     return [vector * shrink for vector in vectors]
 
 
-def _step_duals(site: _Site, group: list[int]) -> list[tuple[Slot, Vector]]:
-    """Step the duals that share a norm, and return their forces' gradients at each of the terms' points."""
-    residuals = [site.residual(index) for index in group]
-    duals = [site.dual(index, residual) for index, residual in zip(group, residuals)]
+def _step_duals(site: Site, group: list[int]) -> Iterator[tuple[int, Vector]]:
+    """Step the duals that share a norm, and so a step size, and yield each term's force."""
+    duals = [site.dual(index) for index in group]
     dual_scales = [site.dual_scale(index) for index in group]
-    # A shared norm weighs the residuals against each other, so they need true lengths and one step.
-    directions = [residual.vector if len(group) > 1 else residual.direction for residual in residuals]
+    directions = [site.ascent(index) for index in group]
     if len(group) > 1 and not site.plain:
         least = functools.reduce(simd.minimum, (simd.where(d > 0, d, math.inf) for d in dual_scales))
         dual_scales = [simd.where(d > 0, least, 0.0) for d in dual_scales]
     sigmas = [scale * site.parameter(index, SIGMA) for index, scale in zip(group, dual_scales)]
     ascended = [q + direction * sigma for q, direction, sigma in zip(duals, directions, sigmas)]
-    gradients: list[tuple[Slot, Vector]] = []
-    for index, residual, q, t in zip(group, residuals, duals, _project(ascended, site.radius(group))):
+    for index, q, t in zip(group, duals, _project(ascended, site.radius(group))):
         change = t - q
         site.store(site.planes.dual(index), q + change * RELAXATION)
-        force = (t + change) * (site.parameter(index, GAIN) if len(group) > 1 else 1.0)
-        gradients += zip(site.model.terms[index].slots, residual.pullback(force))
-    return gradients
+        yield index, (t + change) * (site.parameter(index, GAIN) if len(group) > 1 else 1.0)
 
 
-class _Ring:
+def forces(site: Site) -> Iterator[tuple[int, Vector]]:
+    return (force for group in site.model.groups for force in _step_duals(site, group))
+
+
+class Ring(NamedTuple):
     """Passes gradients from the terms loop to the update loop, each distinct value through one plane."""
 
-    def __init__(self, writer: _Site, reader: _Site) -> None:
-        self.writer, self.reader = writer, reader
-        self.planes: dict[int, int] = {}
+    writer: Site
+    reader: Site
+    planes: dict[int, int]  # by the index of the value's node
+
+    def operations(self) -> int:
+        return self.writer.graph.operations() + self.reader.graph.operations()
 
     def send(self, value: Scalar, offset: Offset) -> Scalar:
         """What the sample at `offset` from the writing one receives."""
@@ -196,13 +238,22 @@ class _Ring:
             return half + half
         plane = self.planes.setdefault(value.index, len(self.planes))
         self.writer.graph.store(Stream(RING, plane), value)
-        return self.reader.graph.load(self.reader.stream(RING, plane, tuple(-step for step in offset)))
+        source = tuple(-step for step in offset)
+        return self.counted(self.reader.graph.load(self.reader.stream(RING, plane, source)), source)
+
+    def counted(self, value: Scalar, source: Offset) -> Scalar:
+        """A part of the gradient that stems from the sample at `source`. Subclasses may leave some out."""
+        return value
 
 
-def _gradients(ring: _Ring) -> list[Vector]:
-    """Trace the terms loop, and return the gradient of each field as the update loop sees it."""
+def _gathered(ring: Ring, forces: Iterable[tuple[int, Vector]]) -> list[Vector]:
+    """The gradient of the sum of <force, residual> at each field, as the update loop sees it."""
     site = ring.writer
-    parts = [part for group in site.model.groups for part in _step_duals(site, group)]
+    parts = [
+        part
+        for k, force in forces
+        for part in zip(site.model.terms[k].slots, site.residual(k).pullback(force))
+    ]
     zero = Vector([0.0] * site.geometry.tangent_size)
     summed: dict[Slot, Vector] = {}
     for slot, part in parts:
@@ -216,36 +267,47 @@ def _gradients(ring: _Ring) -> list[Vector]:
     return gradients
 
 
-def _trusted(geometry: Geometry, step: Vector) -> Vector:
+def trusted(geometry: Geometry, steps: list[Vector]) -> list[Vector]:
     """Where geodesics spread, gradients grow exponentially with the slopes, and a step could run away."""
     if not geometry.spreads() or not geometry.curvature_bound():
-        return step
-    return _project([step], _TRUST_RADIUS / math.sqrt(geometry.curvature_bound()))[0]
+        return steps
+    return [_project([step], _TRUST_RADIUS / math.sqrt(geometry.curvature_bound()))[0] for step in steps]
 
 
-def _step_points(site: _Site, gradients: list[Vector]) -> None:
-    """Each end point moves along with u, which makes these the steps of u and of the slope y - u."""
-    geometry, planes = site.geometry, site.planes
-    u, *ends = (site.vector(planes.point(field)) for field in range(site.model.fields))
-    end_gradients = [geometry.tangent(y, g) for y, g in zip(ends, gradients[1:])]
-    gradient = geometry.tangent(u, gradients[0])
-    for y, g in zip(ends, end_gradients):
-        gradient += geometry.carry(y, u, g)
-    gradient = Vector(map(cancelled, gradient))  # in flat space, second-order terms act on slopes alone
-    weight = site.scalar(planes.weight)
+def descents(ring: Ring, forces: Iterable[tuple[int, Vector]]) -> list[Vector]:
+    """Minus the gradients at u and at the slopes y - u: each end point moves along with u."""
+    site, (u, *ends) = ring.reader, ring.reader.points()
+    at_u, *at_ends = map(site.geometry.tangent, [u, *ends], _gathered(ring, forces))
+    for y, g in zip(ends, at_ends):
+        at_u += site.geometry.carry(y, u, g)
+    at_u = Vector(map(cancelled, at_u))  # in flat space, second-order terms act on slopes alone
+    pull = site.through_metric(site.to_data()) * ring.counted(site.scalar(site.planes.weight), site.here)
+    return [pull - at_u, *(-g for g in at_ends)]
+
+
+def steps(site: Site, descents: Iterable[Vector]) -> list[Vector]:
     tau, tau_slope = (
         simd.minimum(scale * site.graph.parameter(kind), site.graph.parameter(LONGEST))
-        for scale, kind in zip(site.vector(planes.step_scales), (TAU, TAU_SLOPE))
+        for scale, kind in zip(site.vector(site.planes.step_scales), (TAU, TAU_SLOPE))
     )
-    descent = site.through_metric(geometry.log(u, site.vector(planes.data))) * weight - gradient
-    step = _trusted(geometry, descent * (tau / (tau * weight + 1) * RELAXATION))
-    site.store(planes.point(0), geometry.retract(u, step))
-    for field, (y, g) in enumerate(zip(ends, end_gradients), 1):
-        own_step = _trusted(geometry, g * (tau_slope * RELAXATION))
-        site.store(planes.point(field), geometry.retract(y, geometry.carry(u, y, step) - own_step))
+    tau = tau / (tau * site.scalar(site.planes.weight) + 1)
+    return [descent * ((tau_slope if field else tau) * RELAXATION) for field, descent in enumerate(descents)]
 
 
-def _measure(site: _Site) -> None:
+def moved(geometry: Geometry, points: list[Vector], moves: Iterable[Vector]) -> list[Vector]:
+    """The points after these moves of u and of the slopes."""
+    (u, *ends), (of_u, *of_slopes) = points, moves
+    ends = [geometry.retract(y, geometry.carry(u, y, of_u) + own) for y, own in zip(ends, of_slopes)]
+    return [geometry.retract(u, of_u), *ends]
+
+
+def exact_iteration(ring: Ring) -> None:
+    site = ring.reader
+    moves = trusted(site.geometry, steps(site, descents(ring, forces(ring.writer))))
+    site.store(site.planes.point(0), *moved(site.geometry, site.points(), moves))
+
+
+def measure(site: Site) -> None:
     """Total the objective, and the slack: by how much the duals fall short of the regulariser."""
     planes = site.planes
     u, data, weight = site.vector(planes.point(0)), site.vector(planes.data), site.scalar(planes.weight)
@@ -260,14 +322,14 @@ def _measure(site: _Site) -> None:
             residual = site.residual(index)
             gain = site.where_it_exists(index, GAIN)
             lengths.append(residual.length * gain)
-            attained += site.dual(index, residual).dot(residual.vector) * gain
+            attained += site.dual(index).dot(residual.vector) * gain
         regulariser += Vector(lengths).norm() * site.radius(group)
     owned = site.graph.load(Stream(RING, 0))
     site.graph.total(ENERGY, (misfit / 2 + regulariser) * owned)
     site.graph.total(SLACK, (regulariser - attained) * owned)
 
 
-def fit_duals(site: _Site) -> None:
+def fit_duals(site: Site) -> None:
     """Scale the duals of an earlier solve by the parameters SIGMA, and cut them to this problem's bounds."""
     for group in site.model.groups:
         duals = [site.vector(site.planes.dual(index)) * site.where_it_exists(index, SIGMA) for index in group]
@@ -275,75 +337,69 @@ def fit_duals(site: _Site) -> None:
             site.store(site.planes.dual(index), dual)
 
 
-def store_lengths(site: _Site) -> None:
+def store_lengths(site: Site) -> None:
     """Overwrite the first planes of the duals with each group's norm of its residuals times their GAIN."""
     for plane, group in enumerate(site.model.groups, site.planes.duals.start):
         lengths = Vector(site.residual(index).length * site.where_it_exists(index, GAIN) for index in group)
         site.store(slice(plane, plane + 1), Vector([lengths.norm()]))
 
 
-def _once(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Remember the results by the arguments, unless a user's geometry among the `Planes` has no hash."""
-    cached = functools.lru_cache(256)(function)
-    return lambda planes, *rest: (cached if isinstance(planes.geometry, Hashable) else function)(
-        planes, *rest
-    )
-
-
-@_once
-def single_loop(planes: Planes, dtype: np.dtype, trace: Callable[[_Site], None]) -> int:
+def _single_loop(planes: Planes, dtype: np.dtype, trace: Callable[[Site], None]) -> int:
     """The address of a loop that only some solves need."""
-    trace(site := _Site(planes, dtype))
+    trace(site := Site(planes, Graph(dtype)))
     return compile_loop(site.graph)
 
 
-class Loop(NamedTuple):
-    """The addresses of one loop's code for any samples, and for those at a plain site."""
+class Loops(NamedTuple):
+    """The addresses of an iteration's loops by the kind of cell. `last` ends a cycle of flat steps."""
 
-    general: int
-    plain: int
-
-
-@dataclass(frozen=True)
-class Kernels:
-    """The addresses of the compiled loops, and what a caller must know to feed them."""
-
-    planes: Planes
-    dtype: np.dtype
-    lanes: int
-    ring_planes: int
-    operations: int
-    terms: Loop
-    update: Loop
+    none: int
+    terms: int
+    update: int
+    mixed_terms: int
+    mixed_update: int
+    plain_terms: int
+    plain_update: int
     erase: int
-    measure: int
+    last: int
 
 
-def _trace_iteration(planes: Planes, dtype: np.dtype, plain: bool) -> _Ring:
-    ring = _Ring(_Site(planes, dtype, plain), _Site(planes, dtype, plain))
-    _step_points(ring.reader, _gradients(ring))
+COLUMN = Loops(*range(len(Loops._fields)))  # of each loop in a table with one row per iteration
+
+
+def _traced(planes: Planes, dtype: np.dtype, trace: Callable[[Ring], None], plain: bool = False) -> Ring:
+    trace(ring := Ring(Site(planes, Graph(dtype), plain), Site(planes, Graph(dtype), plain), {}))
     return ring
 
 
-@_once
-def kernels(planes: Planes, dtype: np.dtype) -> Kernels:
-    """Trace the loops, and compile them or load them from the disk cache."""
-    general = _trace_iteration(planes, dtype, plain=False)
-    operations = general.writer.graph.operations() + general.reader.graph.operations()
-    worthwhile = operations < _HEAVY and planes.model.ndim < 3  # a volume's lines are too short
-    plain = _trace_iteration(planes, dtype, plain=True) if worthwhile else general
-    erase, measure = Graph(dtype), _Site(planes, dtype)
+def _compiled(
+    planes: Planes, dtype: np.dtype, trace: Callable[[Ring], None], with_plain: bool = False
+) -> tuple[Loops, int]:
+    """Trace the loops, and compile them or load them from the disk cache. Also count the ring's planes."""
+    general = _traced(planes, dtype, trace)
+    # A volume's lines are too short for plain sites.
+    worthwhile = with_plain and general.operations() < _HEAVY and planes.model.ndim < 3
+    plain = _traced(planes, dtype, trace, plain=True) if worthwhile else general
+    erase = Graph(dtype)
     for plane in range(len(general.planes)):
         erase.store(Stream(RING, plane), 0.0)
-    _measure(measure)
-    return Kernels(
-        planes,
-        dtype,
-        lanes_of(dtype),
-        len(general.planes),
-        operations,
-        Loop(compile_loop(general.writer.graph), compile_loop(plain.writer.graph)),
-        Loop(compile_loop(general.reader.graph), compile_loop(plain.reader.graph)),
-        compile_loop(erase),
-        compile_loop(measure.graph),
-    )
+    usual, quick = ([compile_loop(site.graph) for site in ring[:2]] for ring in (general, plain))
+    return Loops._make([0, *usual, *usual, *quick, compile_loop(erase), 0]), len(general.planes)
+
+
+class Kernels:
+    """What a caller must know to feed the loops. Each is compiled when it is first needed."""
+
+    def __init__(self, planes: Planes, dtype: np.dtype) -> None:
+        self.planes, self.dtype, self.lanes = planes, dtype, lanes_of(dtype)
+        self.operations = _traced(planes, dtype, exact_iteration).operations()
+        self.loop = functools.cache(functools.partial(_single_loop, planes, dtype))
+        self.iteration = functools.cache(functools.partial(_compiled, planes, dtype))
+
+
+_remembered = functools.lru_cache(256)(Kernels)
+
+
+def kernels(planes: Planes, dtype: np.dtype) -> Kernels:
+    """A user's geometry may have no hash, and is then traced anew for every solve."""
+    return (_remembered if isinstance(planes.geometry, Hashable) else Kernels)(planes, dtype)

@@ -19,7 +19,8 @@ class Spans(NamedTuple):
 
 def cells(flags: np.ndarray, lanes: int) -> np.ndarray:
     """Whether any sample of a cell is flagged."""
-    return flags.view(f"u{lanes}") != 0
+    words = flags.view(f"u{min(lanes, 8)}")
+    return (words if lanes <= 8 else words[:, ::2] | words[:, 1::2]) != 0
 
 
 def grown(flags: np.ndarray, columns: list[int], rows: bool = False) -> np.ndarray:
@@ -33,11 +34,11 @@ def grown(flags: np.ndarray, columns: list[int], rows: bool = False) -> np.ndarr
 
 def long_stretches(flags: np.ndarray) -> np.ndarray:
     """Drop the stretches of cells that are too short to repay a call of their own."""
-    return grown(~grown(~flags, [1, 3]), [1, 3])
+    return grown(~grown(~flags, [1, 1, 2]), [1, 1, 2])
 
 
 def spans_of(loops: np.ndarray, lanes: int) -> Spans:
-    """From the address of each cell's loop, which is 0 where there is none and at both ends of a row."""
+    """From the number of each cell's loop, which is 0 where there is none and at both ends of a row."""
     flat = loops.ravel()
     edges = np.flatnonzero(flat[1:] != flat[:-1]) + 1
     busy = flat[edges[:-1]] != 0
