@@ -33,8 +33,6 @@ class Geometry:
         The curvature, if it is constant.
     origin : tuple of float or None
         Any one point. Only `mtgv.testing` needs it, to draw others around it.
-    has_smooth_frame : bool
-        False spares the solver the search for places where near points have similar `frame`s.
 
     Examples
     --------
@@ -53,7 +51,7 @@ class Geometry:
     dim: int
     sectional_curvature: float | None = None
     origin: tuple[float, ...] | None = None
-    has_smooth_frame: bool = True
+    _has_smooth_frame = True  # False rules out flat steps, which need a `_frame` that is continuous
 
     def exp(self, x: Vector, v: Vector) -> Vector:
         """The end of the geodesic that leaves `x` with velocity `v`."""
@@ -98,13 +96,13 @@ class Geometry:
         """An isometry of tangent spaces near `transport`, undone by carrying back."""
         return self.transport(x, y, v)
 
-    def frame(self, x: Vector) -> list[Vector]:
+    def _frame(self, x: Vector) -> list[Vector]:
         """Orthonormal vectors that span at least the tangent space, and change little between near points."""
         return [Vector(row) for row in np.eye(self.tangent_size).tolist()]
 
-    def tangent_space(self) -> "Geometry":
-        """The flat space of coordinates in the `frame`."""
-        return FlatGeometry(len(self.frame(Vector([1.0] * self.size))))
+    def _tangent_space(self) -> "Geometry":
+        """The flat space of coordinates in the `_frame`."""
+        return FlatGeometry(len(self._frame(Vector([1.0] * self.size))))
 
     # Curvature
 
