@@ -2,7 +2,9 @@
 
 from ._base import BAD, DATA, EMPTY, Manifold
 from ._circle import Circle, CircleGeometry
-from ._geometry import FlatGeometry, Geometry
+from ._euclidean import FlatGeometry
+from ._frames import frame, has_smooth_frame
+from ._geometry import Geometry
 from ._normal_maps import are_far_from_unit, are_shifted, is_background
 from ._parts import fixed_scales, parts, scaled_geometry, scaled_planes
 from ._product import Product

@@ -7,7 +7,8 @@ import numpy as np
 from .. import simd
 from ..simd import Vector
 from ._base import Manifold
-from ._geometry import FlatGeometry, Geometry
+from ._euclidean import FlatGeometry
+from ._geometry import Geometry
 
 _NAMED_RANGES = {"": (-math.pi, math.pi), "radians": (-math.pi, math.pi), "degrees": (0.0, 360.0)}
 

@@ -1,13 +1,52 @@
 """Flat space: scalars and vectors."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from ..simd import Vector
 from ._base import MAX_COMPONENTS, Manifold, vector_shapes
-from ._geometry import FlatGeometry, Geometry
+from ._geometry import Geometry
 
 _LARGEST = 1e100
+
+
+@dataclass(frozen=True)
+class FlatGeometry(Geometry):
+    """Vectors with the Euclidean distance.
+
+    Parameters
+    ----------
+    size : int
+        The number of coordinates.
+
+    Examples
+    --------
+    >>> float(mtgv.manifolds.FlatGeometry(2).distance([0.0, 0.0], [3.0, 4.0]))
+    5.0
+    """
+
+    size: int
+    sectional_curvature = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self).update(tangent_size=self.size, dim=self.size, origin=(0.0,) * self.size)
+
+    def exp(self, x: Vector, v: Vector) -> Vector:
+        return Vector(x) + v
+
+    def log(self, x: Vector, y: Vector) -> Vector:
+        return Vector(y) - x
+
+    def transport(self, x: Vector, y: Vector, v: Vector) -> Vector:
+        return Vector(v)
+
+    def reflect(self, u: Vector, a: Vector, b: Vector) -> Vector:
+        return a + (b - u)
+
+    def reflect_adjoint(self, u: Vector, a: Vector, b: Vector, g: Vector) -> tuple[Vector, Vector, Vector]:
+        return -g, g, g
 
 
 class Euclidean(Manifold):

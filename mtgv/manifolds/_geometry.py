@@ -1,7 +1,6 @@
 """The primitives that models and solvers are written over."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,7 +50,6 @@ class Geometry:
     dim: int
     sectional_curvature: float | None = None
     origin: tuple[float, ...] | None = None
-    _has_smooth_frame = True  # False rules out flat steps, which need a `_frame` that is continuous
 
     def exp(self, x: Vector, v: Vector) -> Vector:
         """The end of the geodesic that leaves `x` with velocity `v`."""
@@ -95,14 +93,6 @@ class Geometry:
     def carry(self, x: Vector, y: Vector, v: Vector) -> Vector:
         """An isometry of tangent spaces near `transport`, undone by carrying back."""
         return self.transport(x, y, v)
-
-    def _frame(self, x: Vector) -> list[Vector]:
-        """Orthonormal vectors that span at least the tangent space, and change little between near points."""
-        return [Vector(row) for row in np.eye(self.tangent_size).tolist()]
-
-    def _tangent_space(self) -> "Geometry":
-        """The flat space of coordinates in the `_frame`."""
-        return FlatGeometry(len(self._frame(Vector([1.0] * self.size))))
 
     # Curvature
 
@@ -185,43 +175,6 @@ class Geometry:
     def rounding_scale(self, planes: np.ndarray) -> float:
         """The distance by which rounding moves these points, in units of the machine epsilon."""
         return float(max(planes.max(initial=0), -planes.min(initial=0)))
-
-
-@dataclass(frozen=True)
-class FlatGeometry(Geometry):
-    """Vectors with the Euclidean distance.
-
-    Parameters
-    ----------
-    size : int
-        The number of coordinates.
-
-    Examples
-    --------
-    >>> float(mtgv.manifolds.FlatGeometry(2).distance([0.0, 0.0], [3.0, 4.0]))
-    5.0
-    """
-
-    size: int
-    sectional_curvature = 0.0
-
-    def __post_init__(self) -> None:
-        vars(self).update(tangent_size=self.size, dim=self.size, origin=(0.0,) * self.size)
-
-    def exp(self, x: Vector, v: Vector) -> Vector:
-        return Vector(x) + v
-
-    def log(self, x: Vector, y: Vector) -> Vector:
-        return Vector(y) - x
-
-    def transport(self, x: Vector, y: Vector, v: Vector) -> Vector:
-        return Vector(v)
-
-    def reflect(self, u: Vector, a: Vector, b: Vector) -> Vector:
-        return a + (b - u)
-
-    def reflect_adjoint(self, u: Vector, a: Vector, b: Vector, g: Vector) -> tuple[Vector, Vector, Vector]:
-        return -g, g, g
 
 
 def _off_zero(x: Scalar) -> Scalar:

@@ -32,7 +32,6 @@ class ProductGeometry(Geometry):
             tangent_slices=spans(part.tangent_size for part in self.parts),
             size=sum(part.size + 1 for part in self.parts),
             tangent_size=sum(part.tangent_size for part in self.parts),
-            _has_smooth_frame=all(part._has_smooth_frame for part in self.parts),
             dim=sum(part.dim for part in self.parts),
             sectional_curvature=0.0 if all(part.sectional_curvature == 0 for part in self.parts) else None,
         )
@@ -78,13 +77,6 @@ class ProductGeometry(Geometry):
 
     def tangent(self, x: Vector, v: Vector) -> Vector:
         return _joined(self._each("tangent", self._points(x), self._tangents(v)))
-
-    def _frame(self, x: Vector) -> list[Vector]:
-        return [
-            Vector([0.0] * span.start + list(v) + [0.0] * (self.tangent_size - span.stop))
-            for span, frame in zip(self.tangent_slices, self._each("_frame", self._points(x)))
-            for v in frame
-        ]
 
     def midpoint(self, a: Vector, b: Vector) -> Vector:
         return self._point(a, self._each("midpoint", *map(self._points, (a, b))))

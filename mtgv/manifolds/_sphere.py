@@ -42,7 +42,6 @@ class SphereGeometry(Geometry):
     def __post_init__(self) -> None:
         vars(self).update(tangent_size=self.size, dim=self.size - 1, sectional_curvature=self.radius**-2)
         vars(self).update(origin=(1.0,) + (0.0,) * self.dim)
-        vars(self).update(_has_smooth_frame=self.size == 4 or not self.unsigned)
 
     def _side(self, x: Vector, y: Vector) -> Scalar:
         """The sign that takes `y` to its representative nearest to `x`."""
@@ -88,12 +87,6 @@ class SphereGeometry(Geometry):
 
     def direction(self, x: Vector, y: Vector) -> Vector:
         return self.tangent(x, y) * (self._side(x, y) * self.radius)
-
-    def _frame(self, x: Vector) -> list[Vector]:
-        if self.size != 4:
-            return super()._frame(x)
-        a, b, c, d = x  # a quaternion's products with i, j and k change their signs along with it
-        return [Vector([-b, a, -d, c]), Vector([-c, d, a, -b]), Vector([-d, -c, b, a])]
 
     def reflect(self, u: Vector, a: Vector, b: Vector) -> Vector:
         m, scale = self._chord_middle(a, b)

@@ -96,16 +96,16 @@ class Hyperboloid(Flat):
     def lift(x):
         return np.append(2 * x, 1 + x @ x) / (1 - x @ x)
 
-    def _frame(self, x):
+    def frame(self, x):
         return np.array([self.lift(x + 1e-20j * axis).imag * 1e20 for axis in np.eye(2)]) * (1 - x @ x) / 2
 
     def exp(self, x, v):
         length = np.linalg.norm(v) + 1e-300
-        end = np.cosh(length) * self.lift(x) + np.sinh(length) / length * v @ self._frame(x)
+        end = np.cosh(length) * self.lift(x) + np.sinh(length) / length * v @ self.frame(x)
         return end[:2] / (1 + end[2])
 
     def log(self, x, y):
-        across = self._frame(x) @ (self.lift(y) * [1, 1, -1])
+        across = self.frame(x) @ (self.lift(y) * [1, 1, -1])
         sinh = np.linalg.norm(across) + 1e-300
         return across * np.arcsinh(sinh) / sinh
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from ... import simd
 from ..._models import Model, Offset, Residual, Slot
-from ...manifolds import Geometry
+from ...manifolds import FlatGeometry, Geometry, frame, has_smooth_frame
 from ...simd import Graph, Lanes, Scalar, Stream, Vector, cancelled, compile_loop, lanes_of
 
 RELAXATION = 1.8  # any number below 2 converges in flat space, and this leaves room for curvature
@@ -60,9 +60,9 @@ class Planes:
     exact_only: bool = False
 
     def __post_init__(self) -> None:
-        self.tangent_space = self.geometry._tangent_space()
+        self.tangent_space = FlatGeometry(len(frame(self.geometry, Vector([1.0] * self.geometry.size))))
         is_curved = self.geometry.curvature_bound() > 0
-        self.flat_steps = is_curved and self.geometry._has_smooth_frame and not self.exact_only
+        self.flat_steps = is_curved and has_smooth_frame(self.geometry) and not self.exact_only
         size = self.tangent_space.size
         self.duals = _after(self.point(self.model.fields - 1), len(self.model.terms) * size)
         self.moves = _after(self.duals, self.model.fields * size * self.flat_steps)
@@ -138,10 +138,10 @@ class Site:
         return Vector(v.dot(entries[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in n) for i in n)
 
     def in_frame(self, x: Vector, v: Vector) -> Vector:
-        return Vector(map(v.dot, self.geometry._frame(x)))
+        return Vector(map(v.dot, frame(self.geometry, x)))
 
     def from_frame(self, x: Vector, coordinates: Vector) -> Vector:
-        return Vector(map(coordinates.dot, zip(*self.geometry._frame(x))))
+        return Vector(map(coordinates.dot, zip(*frame(self.geometry, x))))
 
     def tangential(self, x: Vector, coordinates: Vector) -> Vector:
         """Without the normal part, which only a frame of more vectors than dimensions has."""

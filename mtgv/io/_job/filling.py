@@ -94,7 +94,7 @@ class _Filling:
         """Write all but the chunks of the draft's variables, and return those files' sizes."""
         folders = tuple(f"{path}/".lstrip("/") for path in self._paths)
 
-        def _frame() -> dict[str, int]:
+        def frame() -> dict[str, int]:
             return {
                 name: stamp.size
                 for name, stamp in files_in(self._store).items()
