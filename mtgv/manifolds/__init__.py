@@ -3,7 +3,7 @@
 from ._base import BAD, DATA, EMPTY, Manifold
 from ._circle import Circle, CircleGeometry
 from ._euclidean import FlatGeometry
-from ._frames import frame, has_smooth_frame
+from ._frames import frame, has_smooth_frame, tangent_space
 from ._geometry import Geometry
 from ._normal_maps import are_far_from_unit, are_shifted, is_background
 from ._parts import fixed_scales, parts, scaled_geometry, scaled_planes

@@ -5,6 +5,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..simd import Vector
+from ._euclidean import FlatGeometry
 from ._geometry import Geometry
 from ._product_geometry import ProductGeometry
 from ._sphere import SphereGeometry
@@ -31,6 +32,11 @@ def _of_parts(geometry: ProductGeometry, x: Vector) -> list[Vector]:
         for part, point, span in zip(geometry.parts, geometry._points(x), geometry.tangent_slices)
         for v in frame(part, point)
     ]
+
+
+def tangent_space(geometry: Geometry) -> Geometry:
+    """The flat space of the coordinates in a `frame`."""
+    return FlatGeometry(len(frame(geometry, Vector([1.0] * geometry.size))))
 
 
 def has_smooth_frame(geometry: Geometry) -> bool:

@@ -22,7 +22,7 @@ import numpy as np
 
 from ... import simd
 from ..._models import Model, Offset, Residual, Slot
-from ...manifolds import FlatGeometry, Geometry, frame, has_smooth_frame
+from ...manifolds import Geometry, frame, has_smooth_frame, tangent_space
 from ...simd import Graph, Lanes, Scalar, Stream, Vector, cancelled, compile_loop, lanes_of
 
 RELAXATION = 1.8  # any number below 2 converges in flat space, and this leaves room for curvature
@@ -60,7 +60,7 @@ class Planes:
     exact_only: bool = False
 
     def __post_init__(self) -> None:
-        self.tangent_space = FlatGeometry(len(frame(self.geometry, Vector([1.0] * self.geometry.size))))
+        self.tangent_space = tangent_space(self.geometry)
         is_curved = self.geometry.curvature_bound() > 0
         self.flat_steps = is_curved and has_smooth_frame(self.geometry) and not self.exact_only
         size = self.tangent_space.size
