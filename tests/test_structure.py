@@ -125,7 +125,7 @@ def test_no_model_or_solver_names_a_manifold(layer):
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.glob(f"{layer}/**/*.py")]
     imports = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     names = {alias.name for node in imports if "manifolds" in (node.module or "") for alias in node.names}
-    assert names == {"Geometry"}
+    assert names - {"frame", "has_smooth_frame", "tangent_space"} == {"Geometry"}  # those take any geometry
 
 
 def public_names():

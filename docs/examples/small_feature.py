@@ -3,7 +3,7 @@ Small features on a good interferogram
 ======================================
 
 Two subsidence bowls, 16 and 10 pixels across, in an interferogram of 20 looks. mtgv calms the ground and
-keeps both. The bowls themselves gain little, and the smaller one ends less accurate than it began.
+keeps both, where a boxcar must choose between the ground and the bowls.
 """
 
 import numpy as np

@@ -64,7 +64,7 @@ class ScanTask(Task):
         if options.r is not None:
             facts |= {"r": options.r, **dict(zip(("alpha1", "alpha0"), options.weights_for(options.r)))}
         if self.labelled.parsed.r is None:
-            facts["chosen"] = "tuned"
+            facts["chosen"] = "tuned" if options.tune else "auto"
         if max(options.spacing) > UNEVEN_SPACING:
             facts["spacing"] = options.spacing
         return facts | {"dim": self.coupled} | sources(self._sources)
