@@ -61,7 +61,7 @@ if repeats:  # load or compile the kernels on a small part
     call(path.replace("whole", "part"))
 times = []
 for _ in range(max(repeats, 1)):
-    start = time.process_time()
+    start = time.process_time() if repeats else 0  # a first call includes the imports, wherever they happen
     energy, iterations = call(path)
     times.append(time.process_time() - start)
 print(json.dumps([min(times), peak(), energy, iterations]))
