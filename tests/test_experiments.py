@@ -109,6 +109,7 @@ def tv_energy(u, f):
     return np.sum(mtgv.distance(u, f, "spd") ** 2) / 2 + 0.375 * steps
 
 
+@pytest.mark.sweep
 def test_a_tiny_second_order_weight_gives_nearly_tv():
     noisy = mtgv.noise.tangent_gaussian(mtgv.datasets.tensor_image(12), "spd", 0.3, seed=0)
     both = mtgv.denoise(noisy, "spd", model="tv+tv2", alpha1=0.375, alpha0=1e-3)

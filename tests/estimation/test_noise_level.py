@@ -169,6 +169,7 @@ def test_the_automatic_strength_is_near_the_best(options):
     ("name", "manifold", "factor"),
     [("s1_insar256", "circle", 50), ("s2_tiles64", "sphere", 7), ("spd25", "spd", 2)],
 )
+@pytest.mark.sweep
 def test_defaults_divide_the_squared_error_of_the_published_images(data_dir, name, manifold, factor):
     clean, noisy = (np.load(data_dir / "benchmarks" / f"{name}_{kind}.npy") for kind in ("clean", "noisy"))
     assert mtgv.delta_snr(clean, noisy, mtgv.denoise(noisy, manifold), manifold) >= 10 * np.log10(factor)

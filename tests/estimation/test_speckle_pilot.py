@@ -106,6 +106,7 @@ def test_oversampling_is_found_under_texture_and_fringes(oversampling, expected)
     )
 
 
+@pytest.mark.sweep
 def test_the_filter_has_the_larger_share_under_speckle_alone(rng):
     def share(data):
         return mtgv.solve(data, "circle").shares.get("speckle", 0)

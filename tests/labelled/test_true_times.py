@@ -204,6 +204,7 @@ def test_a_thinned_flight_is_about_as_good_as_under_a_spline(case, data_dir):
     assert (own < 1.2 * spline).all()
 
 
+@pytest.mark.sweep
 def test_a_walk_gains_at_every_joint_and_keeps_up_with_a_spline(data_dir):
     noisy, own, spline = motion.walk(data_dir, 30, 0.3)
     assert (own < noisy).all() and own.mean() <= spline.mean()

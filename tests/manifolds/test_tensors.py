@@ -28,6 +28,7 @@ def test_distances_are_those_of_generalised_eigenvalues(name, rng):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.sweep
 def test_a_constant_ball_in_a_zero_background(dtype):
     ball = np.linalg.norm(np.indices((9, 9, 9)) - 4, axis=0) < 3.5
     volume = np.multiply.outer(ball, 1e-3 * AWKWARD["two equal eigenvalues"]).astype(dtype)

@@ -29,6 +29,7 @@ TINY = [
 
 @pytest.mark.parametrize("grid", TINY, ids=str)
 @pytest.mark.parametrize("name", ["circle", "sphere", "spd", "rotation"])
+@pytest.mark.sweep
 def test_tiny_grids(name, grid, rng):
     space = SPACES[name]
     data = space.noisy(grid, rng)

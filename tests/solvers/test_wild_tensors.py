@@ -28,6 +28,7 @@ def wild(grid, decades, rng):
     s=st.sampled_from([0.01, 0.3, 0.7, 0.95, 0.99]),
     dtype=st.sampled_from([np.float32, np.float64]),
 )
+@pytest.mark.sweep
 def test_the_result_is_finite_at_every_r_and_s(seed, grid, decades, r, s, dtype):
     rng = np.random.default_rng(seed)
     tensors = wild(grid, decades, rng)

@@ -55,6 +55,7 @@ def test_products_poses_and_euler_angles(name):
     assert {verdict.check for verdict in report.verdicts} == set(testing.CHECKS)
 
 
+@pytest.mark.sweep
 def test_the_solver_on_the_other_models():
     report = testing.validate(["circle", "sphere"], checks=SOLVING, depth=2)
     assert report.passed, report

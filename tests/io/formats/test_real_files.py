@@ -74,6 +74,7 @@ def test_a_geotiff_once_it_is_wrapped(data_dir, tmp_path):
         ("sphere/dti_eigvec1", ("--manifold", "axis", *FEW_ITERATIONS)),
     ],
 )
+@pytest.mark.sweep
 def test_nifti_volumes(data_dir, tmp_path, name, words):
     run(source := data_dir / f"{name}.nii.gz", target := tmp_path / "out.nii", *words)
     assert_same_header(source, target)
