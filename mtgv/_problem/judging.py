@@ -52,7 +52,7 @@ def judged(plan: Plan, windows: Samples, mapper: Map) -> Plan:
     evenness = least_near(windows.noise, reach) / most_near(windows.noise, reach)
     least = candidates.reliability().reshape(-1, *scored.shape).min(axis=0)
     reliability = (least**2 * evenness**4)[scored] + 1e-12
-    u, ways = candidates.u, [*candidates.to_filters, candidates.residual()]
+    u, ways = candidates.u, [*candidates.to_filters, candidates.residual]
     results = [u, *(np.array(geometry.exp(Vector(u), Vector(way))) for way in ways)]
     moves, divergence = map(np.array, zip(*map(stein.terms, results)))
     # A level that was read from a few patches, since it is far above the quiet one, is the least certain.

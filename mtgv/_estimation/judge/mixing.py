@@ -1,7 +1,7 @@
 """The estimates around a TGV result, and their mix."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -46,25 +46,31 @@ class Candidates:
         """The factor on each residual: 0 for an outlier, and below 1 for a sample of low weight."""
         return self.kept[box] * np.minimum(2 * self.relative_weights[box], 1)
 
-    def residual(self, box: Box = ()) -> np.ndarray:
+    @cached_property
+    def residual(self) -> np.ndarray:
         """The tangent vectors from `u` to the data, times their `reliability`."""
-        u, data = (Vector(planes[:, *box]) for planes in (self.u, self.problem.data))
-        return np.array(self.problem.geometry.log(u, data)) * self.reliability(box)
+        geometry, dtype = self.problem.geometry, np.result_type(self.u, self.kept, self.relative_weights)
+
+        def in_box(box: Box) -> np.ndarray:
+            u, data = (Vector(planes[:, *box]) for planes in (self.u, self.problem.data))
+            return np.array(geometry.log(u, data)) * self.reliability(box)
+
+        return self.lattice.fill(np.empty((geometry.tangent_size, *self.kept.shape), dtype), in_box)
 
     def _to_filters(self, lattice: Lattice) -> np.ndarray:
         levels = self.levels * self.strength if self.strength > 1 else self.levels
-        return filtered(self.problem, self.u, self.residual(), levels, self.noise.widths, lattice)
+        return filtered(self.problem, self.u, self.residual, levels, self.noise.widths, lattice)
 
     @cached_property
     def to_filters(self) -> np.ndarray:
         """(filter, coordinate, *grid)"""
         return self._to_filters(self.lattice)
 
-    def _staircase(self, box: Box) -> np.ndarray:
+    def _staircase(self, residual: np.ndarray, box: Box) -> np.ndarray:
         geometry, inside = self.problem.geometry, self.lattice.inside[box]
         levels = self.levels[box] * self.strength
         bends = squared_bends(geometry, self.u[:, *box], inside, levels, times=self.problem.times_in(box))
-        squares = np.square(self.residual(box) / levels).sum(axis=0) / geometry.dim
+        squares = np.square(residual[:, *box] / levels).sum(axis=0) / geometry.dim
         return staircase_share(bends, squares, self.reliability(box) > 0.5, inside)
 
     def mixed(self, shares: Shares) -> np.ndarray:
@@ -72,7 +78,7 @@ class Candidates:
         geometry, lattice, dim = self.problem.geometry, self.lattice, self.problem.geometry.dim
         of_tgv, *of_filters, of_data = shares.in_cells(self.knot_weights)
         reach = PASSES[lattice.ndim][-1] + 1
-        staircase = lattice.fill(np.empty_like(self.u[0]), self._staircase, reach)
+        staircase = lattice.fill(np.empty_like(self.u[0]), partial(self._staircase, self.residual), reach)
         filters = []  # they are computed only where they have a share
         if np.any(of_filters):
             filters = list(zip(of_filters, self.to_filters))
@@ -81,7 +87,7 @@ class Candidates:
             filters = list(zip(of_filters, self._to_filters(lattice.within(near))))
 
         def mix(box: Box) -> np.ndarray:
-            residual = self.residual(box)
+            residual = self.residual[:, *box]
             way = residual * (lattice.interpolate(of_data / self.strength**2, box) if of_data.any() else 0)
             for share, to_filter in filters:
                 from_tgv = staircase[box] * lattice.interpolate(of_tgv / len(filters), box)

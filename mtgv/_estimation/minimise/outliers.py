@@ -79,7 +79,7 @@ def find_outliers(
     again = good.misses(places, moves) / np.maximum(limits, 0.15 * heights)
     # In an image, if one neighbour of a pair is missing or rejected, the other alone is tested.
     is_absent = np.isinf(again) & (neighbours.ndim > 1)
-    # The first test no longer counts beside a rejected neighbour, or three equal spikes would pass as a line.
+    # Beside a rejected neighbour the first test is ignored, or three equal spikes would pass as a line.
     miss = np.where(is_absent.any(axis=0) & (count > 3), np.inf, miss / limits)
     for i, j in [*pairs, *(pair[::-1] for pair in pairs)]:
         miss = np.minimum(miss, np.where(is_absent[j], again[i], np.maximum(again[i], again[j])))
